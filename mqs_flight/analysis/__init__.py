@@ -1,0 +1,1 @@
+"""Metrics against δ, diagnosis and the report."""

@@ -1,0 +1,50 @@
+"""The `mqs` command."""
+
+import io
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from mqs_flight import __version__
+
+COMMANDS = ("init", "scale", "plan", "rehearse", "dry-run", "serve", "check", "fly", "analyze", "export", "calibrate")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"mqs {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Plan, rehearse, fly and analyse continuum deformation missions on Crazyflie swarms.
+
+    Exit status: 0 good; 1 δ exceeded, data missing or flight aborted; 2 bad input; 3 no safe plan, or refused.
+
+    Example: mqs dry-run indoor
+    """
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app.callback()(_root)
+    for name in COMMANDS:
+        try:
+            module = import_module(f"mqs_flight.cli.commands.{name.replace('-', '_')}")
+        except ModuleNotFoundError:
+            continue
+        app.command(name)(module.command)
+    return app
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # δ must not fail on a legacy code page
+    build_app()(prog_name="mqs")

@@ -1,0 +1,24 @@
+"""The arguments that commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+MissionArgument = Annotated[str, typer.Argument(metavar="MISSION", help="A mission file, or a bundled name.")]
+OutputOption = Annotated[Path | None, typer.Option("--output", "-o", help="Where to write.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object on stdout, and all else on stderr.")]
+SetOption = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a mission key, as flight.follow=plan.")
+]
+FleetOption = Annotated[Path | None, typer.Option("--fleet", help="A fleet file: ours, Crazyswarm's or Crazyswarm2's.")]
+SeedOption = Annotated[int, typer.Option("--seed", min=0, help="The same seed gives the same numbers.")]
+FaultOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--fault",
+        metavar="KIND:DRONE@T[+D]",
+        help="Stage a link, mocap, motor, battery, swap, gust or reboot fault on an id or on all, "
+        "T seconds into the mission, for D seconds or for good.",
+    ),
+]

@@ -1,0 +1,1 @@
+"""Guidance, supervision, pre-flight checks and the flight loop."""

@@ -1,0 +1,160 @@
+"""All that flight code knows of the world. `hardware` and `sim` supply these.
+
+No method but `Clock.sleep_until` blocks, and none raises because of the state of a link. Drones are indexed in the
+order of the fleet. Times are those of the `Clock`.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from mqs_flight.model.arrays import Floats, Ints, Point
+from mqs_flight.model.record import Event, FlightHeader, Frame, Health
+from mqs_flight.model.trajectory import Trajectory
+
+
+class Clock(Protocol):
+    def now(self) -> float:
+        """Seconds since the station started."""
+
+    def sleep_until(self, t: float) -> None:
+        """Wait; a virtual clock runs the mock lab up to t instead."""
+
+
+class PoseFrame(NamedTuple):
+    arrived_s: float
+    positions: Floats  # (N, 3) m, arena axes; NaN for a body that is not in this frame
+    quaternions: Floats  # (N, 4) x y z w
+
+
+class PoseSource(Protocol):
+    def poll(self) -> list[PoseFrame]:
+        """The frames that have arrived since the last call, oldest first. No frame comes twice."""
+
+    def bodies(self) -> set[str]:
+        """The name of every body seen so far, the fleet's or not."""
+
+    def problem(self) -> str:
+        """Why no frames come, with the cure, if that is known."""
+
+    def close(self) -> None: ...
+
+
+@dataclass
+class Request:
+    """An exchange with a drone that finishes in a later `Swarm.pump`, or never: callers keep a deadline."""
+
+    done: bool = False
+    error: str = ""  # empty on success
+    code: int = 0  # the firmware's result code
+    acted_s: float = float("nan")  # best estimate of when the drone acted on a command
+
+    @property
+    def ok(self) -> bool:
+        return self.done and not self.error
+
+
+class Telemetry(NamedTuple):
+    arrived_s: float
+    uptime_s: float  # the drone's own clock; it falls back on a reboot
+    position: Point  # its estimate
+    velocity: Point
+    quaternion: tuple[float, float, float, float]  # x y z w
+    battery_v: float
+    supervisor: int  # the bits of supervisor.info
+    rssi: int
+
+
+class LinkStatus(NamedTuple):
+    heard_s: float  # when the drone was last known to answer; -inf before that
+    delay_s: float  # recent mean from handing a setpoint or pose over to its delivery; NaN if none was sent
+    setpoints: int  # delivered so far, not counting those that a newer one replaced
+    poses: int  # likewise
+    error: str  # why the link is down for good; empty while it lives
+
+
+class Drone(Protocol):
+    """One Crazyflie. Commands keep their order and go out before waiting setpoints and poses."""
+
+    def connect(self) -> Request:
+        """Done when every parameter has been read. May be called again after a failure."""
+
+    def versions(self) -> Mapping[str, str]:
+        """`protocol`, and `firmware` and `device` where the drone tells them."""
+
+    def parameters(self) -> Mapping[str, float]:
+        """Every parameter, as last read from or confirmed by the drone."""
+
+    def write_parameters(self, values: Mapping[str, float]) -> Request:
+        """Done when the drone has confirmed each value. The error names an unknown, refused or altered one."""
+
+    def upload(self, trajectory: Trajectory) -> Request:
+        """Write the trajectory memory, read it back, compare, and define the trajectory."""
+
+    def start_telemetry(self, rate_hz: float) -> Request: ...
+
+    def telemetry(self) -> Telemetry | None:
+        """The newest."""
+
+    def status(self) -> LinkStatus: ...
+
+    def arm(self, armed: bool) -> Request: ...
+
+    def take_off(self, height: float, duration: float) -> Request:
+        """To an absolute height, keeping the yaw. Like `go_to` and `land`, it ends a stream of setpoints without
+        a gap: waiting setpoints are dropped, and notify-stop follows the command at once."""
+
+    def go_to(self, position: Point, yaw: float, duration: float) -> Request: ...
+
+    def land(self, height: float, duration: float) -> Request: ...
+
+    def stop_motors(self) -> Request:
+        """Motors off, without locking the drone."""
+
+    def emergency_stop(self) -> None:
+        """Motors off and locked, ahead of all other traffic. Safe to call from any thread."""
+
+    def restart(self) -> Request:
+        """Power-cycle the flight controller through the radio chip, which clears a lock. The link is then dead."""
+
+
+class Swarm(Protocol):
+    @property
+    def drones(self) -> Sequence[Drone]: ...
+
+    def pump(self) -> None:
+        """Handle what has arrived. Called once a tick."""
+
+    def send_poses(self, indices: Ints, positions: Floats, quaternions: Floats) -> None:
+        """(K,), (K, 3), (K, 4); a NaN quaternion sends the position alone. The newest replaces a waiting one."""
+
+    def send_setpoints(self, indices: Ints, states: Floats, yaws: Floats) -> None:
+        """(K,), (3, K, 3) position, velocity and acceleration, (K,) rad. The newest replaces a waiting one."""
+
+    def start_trajectories(self, indices: Sequence[int]) -> list[Request]:
+        """Start the uploaded trajectories, in absolute coordinates, as nearly together as the link can."""
+
+    def keep_alive(self) -> None:
+        """Feed every drone's emergency watchdog; the first call arms it."""
+
+    def emergency_stop(self) -> None:
+        """`Drone.emergency_stop` for all. Safe to call from any thread or a signal handler."""
+
+    def close(self, airborne: Sequence[int] = ()) -> None:
+        """Close the links, within a deadline. Drones in `airborne` are spared cflib's parting zero-thrust setpoint."""
+
+
+class Recorder(Protocol):
+    """Takes ownership of the arrays that it is given. It neither blocks nor raises when the disk fails."""
+
+    def begin(self, header: FlightHeader) -> None:
+        """Once, before any frame; events may come earlier."""
+
+    def frame(self, frame: Frame) -> None: ...
+
+    def health(self, health: Health) -> None: ...
+
+    def event(self, event: Event) -> None: ...
+
+    def problem(self) -> str:
+        """Why the log is no longer being written; empty while it is."""

@@ -1,0 +1,1 @@
+"""Files: missions, fleets, profiles, plans, logs and other people's recordings."""

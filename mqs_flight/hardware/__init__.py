@@ -1,0 +1,1 @@
+"""Adapters to the outside: cflib, radio drivers and motion capture clients."""

@@ -1,0 +1,1 @@
+"""Plain data and its mathematics. Metres, seconds, radians; z is up."""

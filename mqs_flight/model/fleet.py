@@ -1,0 +1,40 @@
+"""A lab's drones and how their positions are measured."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from mqs_flight.model.arrays import Point
+
+
+@dataclass(frozen=True)
+class FleetDrone:
+    name: str
+    uri: str
+    body: str  # the rigid body's name in the motion capture system
+    airframe: str | None = None  # None: the profile's
+    mass_kg: float | None = None  # None: the profile's
+    position_m: Point | None = None  # where it usually stands; a dry run puts it there
+    parameters: Mapping[str, float] = field(default_factory=dict)  # firmware parameters of this drone alone
+
+
+@dataclass(frozen=True)
+class Positioning:
+    system: str = "mock"  # vicon | optitrack | qualisys | vrpn | mock (the stream of `mqs serve`) | onboard
+    host: str = ""
+    port: int | None = None
+    axes: tuple[str, str, str] = ("x", "y", "z")  # the arena's x, y, z in the system's axes; Y-up is x, -z, y
+    metres_per_unit: float = 1.0
+    latency_s: float = 0.01  # assumed, from capture to arrival
+    send_orientation: bool = True  # False: the drones get positions only
+    options: Mapping[str, str] = field(default_factory=dict)  # handed to the motioncapture package
+
+
+@dataclass(frozen=True)
+class Fleet:
+    drones: tuple[FleetDrone, ...]
+    positioning: Positioning = field(default_factory=Positioning)
+    dongle: str = "2.0"  # 2.0 (with inline mode) | 2.0-legacy | pa
+    unsupported: tuple[str, ...] = ()  # what this set-up needs and mqs lacks; any entry bars a real flight
+    notes: tuple[str, ...] = ()  # assumptions made while reading
+    source: Path | None = None

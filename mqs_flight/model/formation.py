@@ -1,0 +1,45 @@
+"""The reference formation and its communication graph. Index i is the drone with id i + 1."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mqs_flight.model.arrays import Floats, Ints
+
+LEADERS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Formation:
+    reference: Floats  # (N, 2) p_i0, m, about the leaders' centroid
+    neighbours: Ints  # (N, 3) indices of the in-neighbours; -1 in the leaders' rows
+    weights: Floats  # (N, 3) w_ij; 0 in the leaders' rows
+
+    @property
+    def count(self) -> int:
+        return len(self.reference)
+
+    @cached_property
+    def weight_matrix(self) -> Floats:
+        """(N, N) W; the leaders' rows are zero."""
+        matrix = np.zeros((self.count, self.count))
+        followers = np.arange(LEADERS, self.count)
+        np.add.at(matrix, (followers[:, None], self.neighbours[LEADERS:]), self.weights[LEADERS:])
+        return matrix
+
+    @cached_property
+    def barycentric(self) -> Floats:
+        """(N, 3) each drone's place as a mix of the three leaders' places."""
+        homogeneous = np.column_stack([self.reference, np.ones(self.count)])
+        return np.ascontiguousarray(np.linalg.solve(homogeneous[:LEADERS].T, homogeneous.T).T)
+
+    @cached_property
+    def d_min(self) -> float:
+        """The least distance between two reference positions, m."""
+        gaps = np.linalg.norm(self.reference[:, None] - self.reference[None], axis=2)
+        return float(gaps[np.triu_indices(self.count, 1)].min())
+
+    def amplification(self, coupling: float = 1.0) -> Floats:
+        """(N,) (I − κW)⁻¹ 1: by how much an error that all drones share grows at each."""
+        return np.linalg.solve(np.eye(self.count) - coupling * self.weight_matrix, np.ones(self.count))

@@ -1,0 +1,59 @@
+"""The option sections of a mission. They double as its file schema, so each default stands once."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Positive = Annotated[float, Field(gt=0)]
+Auto = Literal["auto"]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class SafetySettings(Section):
+    epsilon: Positive = 0.07
+    """ε, m: the radius of a ball that holds one drone."""
+    delta: Positive | Auto = 0.15
+    """δ, m: the bound on each drone's distance from its planned position. auto: the most that the formation allows."""
+    containment: Literal["ball", "disc", "footprint"] = "disc"
+    """The volume round the formation that is kept clear of obstacles."""
+    radius: Positive | None = None
+    """The ball's or disc's radius, m. By default the least that holds every drone with δ + ε."""
+
+
+class PlannerSettings(Section):
+    method: Literal["smooth", "paper"] = "smooth"
+    """smooth flies through its waypoints; paper stops at each."""
+    duration: Positive | Auto = "auto"
+    """Seconds. auto: the shortest that holds δ and the limits."""
+    grid: Positive = 0.1
+    """The cell of the route search, m."""
+    max_speed: Positive = 1.0
+    """For every drone, m/s."""
+    max_acceleration: Positive = 2.0
+    """For every drone, m/s²."""
+
+
+class FlightSettings(Section):
+    profile: str = "cf21-mellinger"
+    """A bundled firmware profile, or the path of one."""
+    vehicle: Literal["crazyflie", "paper"] = "crazyflie"
+    """paper: the paper's 12-state quadcopter, which can be planned and rehearsed but not flown."""
+    follow: Literal["plan", "velocity", "position"] = "plan"
+    """The follower law."""
+    coupling: Annotated[float, Field(ge=0, le=1)] = 1.0
+    """κ: 1 follows the neighbours fully, 0 follows the plan alone."""
+    link: Literal["stock", "scheduled"] = "stock"
+    """stock is cflib's radio driver; scheduled is ours, untested on hardware."""
+    radios: Annotated[int, Field(ge=1, le=64)] | Auto = "auto"
+    """The number of dongles."""
+    rate_hz: Annotated[float, Field(ge=1, le=100)] | Auto = "auto"
+    """Setpoints per second to each follower."""
+    on_fault: Literal["land", "continue"] = "land"
+    """What the others do when a drone fails."""
+    watchdog: bool = True
+    """Arm the firmware's emergency watchdog: a drone that hears nothing for 1 s cuts its motors."""
+    downwash_height: Positive = 0.6
+    """Drones are never sent above one another by less than this, m."""

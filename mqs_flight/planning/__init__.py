@@ -1,0 +1,1 @@
+"""From a mission to certified leader trajectories."""

@@ -1,0 +1,1 @@
+"""The mock lab: physics, emulated firmware, air, motion capture, faults and rehearsal."""

@@ -1,0 +1,27 @@
+"""Where a job's files go."""
+
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+
+from mqs_flight.model.errors import InputError
+
+LOG_NAME = "flight.mcap"
+
+
+def output_folder(asked: Path | None, name: str, job: str, *, beside_log: bool = False) -> Path:
+    """The folder asked for, or a new one under `runs`.
+
+    A folder with a flight log is refused unless `beside_log`: its plan and summary belong to that flight too.
+    """
+    if asked is None:
+        slug = "".join(char if char.isalnum() or char in "-_" else "_" for char in name)[:40]
+        stem = f"{slug}-{job}-{datetime.now():%Y%m%d-%H%M%S}"
+        candidates = (Path("runs") / (stem if n == 1 else f"{stem}-{n}") for n in count(1))
+        asked = next(folder for folder in candidates if not folder.exists())
+    if asked.exists() and not asked.is_dir():
+        raise InputError("is a file, not a folder", file=asked, cure="Give -o a folder.")
+    if not beside_log and (asked / LOG_NAME).exists():
+        raise InputError("a flight log is never overwritten", file=asked / LOG_NAME, cure="Give -o another folder.")
+    asked.mkdir(parents=True, exist_ok=True)
+    return asked
