@@ -1,6 +1,77 @@
-"""What the radios can carry for one swarm."""
+"""The dongles' timing, the parts of a radio URI, and what the radios can carry for one swarm."""
 
+import re
 from dataclasses import dataclass
+from typing import NamedTuple
+
+NO_RADIO = -1  # in `RadioBudget.radio_of`, for a drone on udp:// or usb://
+BITS_PER_SECOND = {"250K": 250e3, "1M": 1e6, "2M": 2e6}  # in the order of the dongle's rate codes
+HARDWARE_RETRIES = 3  # by the dongle itself, within one exchange
+POSES_PER_PACKET, POSITIONS_PER_PACKET = 2, 4  # when packed for broadcast
+IDLE_POLL_HZ = 15.0  # the scheduled link asks a drone for news at least this often
+POLLS_PER_TELEMETRY = 1.5  # and this many times for each telemetry packet, so that none queue up on board
+
+
+@dataclass(frozen=True)
+class Dongle:
+    """One kind of Crazyradio. The times are users' reports and firmware constants, not our measurements: see
+    docs/radio.md."""
+
+    label: str
+    inline: bool  # each packet can carry its own address and channel
+    highest_channel: int
+    data_rates: tuple[str, ...]
+    exchange_s: float = 0.8e-3  # USB out and in around an empty packet and its ack, 0.7 ms, and 0.1 ms of Python
+    setting_s: float = 2.5e-3  # one USB control transfer: a change of address, channel or data rate
+    retry_s: float = 0.68e-3  # the 0.5 ms wait for an ack that does not come, then ramp-up and preamble again
+
+    def exchange_time(self, sent: int, received: int = 1, retries: float = 0, data_rate: str = "2M") -> float:
+        """Seconds for one exchange of `sent` and `received` bytes, headers included, at an address already set."""
+        byte_s = 8 / BITS_PER_SECOND[data_rate]
+        return self.exchange_s + (sent + received) * byte_s + retries * (self.retry_s + sent * byte_s)
+
+
+DONGLES = {  # by `Fleet.dongle`
+    "2.0": Dongle("Crazyradio 2.0", inline=True, highest_channel=100, data_rates=("1M", "2M")),
+    "2.0-legacy": Dongle(
+        "Crazyradio 2.0 before firmware 5.1", inline=False, highest_channel=100, data_rates=("1M", "2M")
+    ),
+    "pa": Dongle("Crazyradio PA", inline=False, highest_channel=125, data_rates=("250K", "1M", "2M")),
+}
+
+
+def attempt_failure(packet_loss: float) -> float:
+    """The chance that one attempt goes unacknowledged: the packet and its ack are a transmission each."""
+    return 1.0 - (1.0 - packet_loss) ** 2
+
+
+class RadioUri(NamedTuple):
+    dongle: str  # an index or a serial number
+    channel: int
+    data_rate: str
+    address: bytes  # five; the last is the drone's id in packed poses
+    rate_limit: int | None = None
+
+
+_RADIO_URI = re.compile(
+    r"radio://(\w{1,32}|\*)(?:/(\d{1,3})(?:/(250K|1M|2M)(?:/([0-9A-F]{1,10}))?)?)?/?(?:\?rate_limit=(\d{1,6}))?",
+    re.IGNORECASE | re.ASCII,
+)
+
+
+def parse_radio_uri(uri: str) -> RadioUri | None:
+    """The parts of ``radio://DONGLE/CHANNEL/RATE/ADDRESS``, with cflib's defaults; None for anything else."""
+    match = _RADIO_URI.fullmatch(uri)
+    if not match:
+        return None
+    dongle, channel, data_rate, address, rate_limit = match.groups()
+    return RadioUri(
+        str(int(dongle)) if dongle.isdigit() and len(dongle) < 10 else dongle.upper(),
+        int(channel or 2),
+        (data_rate or "2M").upper(),
+        bytes.fromhex((address or "E7" * 5).zfill(10)),
+        int(rate_limit or 0) or None,
+    )
 
 
 @dataclass(frozen=True)
@@ -8,10 +79,10 @@ class RadioBudget:
     """Rates are per drone, on the busiest dongle."""
 
     link: str  # stock | scheduled
-    radio_of: tuple[int, ...]  # the dongle of each drone, leaders first
+    radio_of: tuple[int, ...]  # the dongle of each drone, in fleet order (leaders first without a fleet), or NO_RADIO
     channels: tuple[int, ...]  # of each dongle
     setpoint_hz: float
-    pose_hz: float
+    pose_hz: float  # 0 when the drones find their own positions
     telemetry_hz: float
     delay_s: float  # mean, from handing a setpoint or a pose over to its arrival on board
     load: float  # share of the busiest dongle's air time

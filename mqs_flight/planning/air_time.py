@@ -1,0 +1,112 @@
+"""How much of one dongle's time a given traffic takes, in closed form, for each kind of link."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from mqs_flight.model.radio import (
+    BITS_PER_SECOND,
+    IDLE_POLL_HZ,
+    POLLS_PER_TELEMETRY,
+    POSES_PER_PACKET,
+    POSITIONS_PER_PACKET,
+    Dongle,
+    RadioUri,
+    attempt_failure,
+)
+
+FULL_PACKET = 30  # bytes of a setpoint, a pose or a block of telemetry, near enough
+KEEP_ALIVE_HZ = 4.0
+COMMAND_HZ = 1.0  # per drone
+PLANNED_LOSS = 0.02  # per transmission
+
+
+class Rates(NamedTuple):
+    setpoint_hz: float
+    pose_hz: float
+    telemetry_hz: float
+
+
+@dataclass(frozen=True)
+class AirTime:
+    """One dongle and the drones on it."""
+
+    link: str
+    dongle: Dongle
+    uris: Sequence[RadioUri]
+    orientation: bool  # poses rather than positions
+    watchdog: bool
+
+    def load(self, rates: Rates, streamed: int) -> float:
+        """The share of the dongle's time that is needed while `streamed` of its drones get setpoints."""
+        if self.link == "stock":
+            return self._stock_load(rates, streamed)
+        return self._inline_load(rates, streamed) if self.dongle.inline else self._fallback_load(rates, streamed)
+
+    def delay(self, rates: Rates, streamed: int) -> float:
+        """Mean seconds from handing a setpoint over to its arrival."""
+        if self.link == "stock":
+            return 1.75 * self._stock_round()
+        if self.dongle.inline:
+            return (streamed + 1) / 2 * self._exchange(FULL_PACKET)
+        return (len(self.uris) + 1) / 2 * (self._switch() + 2 * self._exchange(FULL_PACKET))
+
+    def _stock_load(self, rates: Rates, streamed: int) -> float:
+        """cflib gives every link one exchange per round, needed or not, so the neediest link sets the load."""
+        uplink_hz = (rates.setpoint_hz if streamed else 0.0) + rates.pose_hz + self._keep_alive_hz() + COMMAND_HZ
+        return max(uplink_hz, rates.telemetry_hz + COMMAND_HZ) * self._stock_round()
+
+    def _stock_round(self) -> float:
+        exchange = self._switch() + self._exchange(FULL_PACKET)
+        pause = max(1 / uri.rate_limit if uri.rate_limit else 0.0 for uri in self.uris)
+        return len(self.uris) * exchange + pause
+
+    def _inline_load(self, rates: Rates, streamed: int) -> float:
+        per_packet = POSES_PER_PACKET if self.orientation else POSITIONS_PER_PACKET
+        audiences = Counter((uri.channel, uri.data_rate) for uri in self.uris).values()
+        broadcast_hz = sum(math.ceil(size / per_packet) * rates.pose_hz + self._keep_alive_hz() for size in audiences)
+        poll_hz = _poll_hz(rates)
+        polls_hz = streamed * max(poll_hz - rates.setpoint_hz, 0.0) + (len(self.uris) - streamed) * poll_hz
+        return (
+            (streamed * rates.setpoint_hz + len(self.uris) * COMMAND_HZ) * self._exchange(FULL_PACKET)
+            + broadcast_hz * self.dongle.exchange_time(FULL_PACKET, 0, data_rate=self._data_rate())
+            + polls_hz * self._exchange(1)
+            + self._telemetry_load(rates)
+        )
+
+    def _fallback_load(self, rates: Rates, streamed: int) -> float:
+        """Without inline mode, each visit to a drone pays for its address and then delivers all that waits."""
+
+        def one_drone(setpoint_hz: float) -> float:
+            extra_hz = self._keep_alive_hz() + COMMAND_HZ
+            visit_hz = max(setpoint_hz, rates.pose_hz, _poll_hz(rates))
+            packet_hz = max(setpoint_hz + rates.pose_hz + extra_hz, visit_hz)
+            return (visit_hz + extra_hz) * self._switch() + packet_hz * self._exchange(FULL_PACKET)
+
+        others = len(self.uris) - streamed
+        return streamed * one_drone(rates.setpoint_hz) + others * one_drone(0.0) + self._telemetry_load(rates)
+
+    def _telemetry_load(self, rates: Rates) -> float:
+        """Telemetry rides in acks, and only makes them longer."""
+        return len(self.uris) * rates.telemetry_hz * FULL_PACKET * 8 / BITS_PER_SECOND[self._data_rate()]
+
+    def _exchange(self, sent: int) -> float:
+        failure = attempt_failure(PLANNED_LOSS)
+        return self.dongle.exchange_time(sent, retries=failure / (1 - failure), data_rate=self._data_rate())
+
+    def _switch(self) -> float:
+        """Seconds to turn from one drone to the next: a control transfer for each setting in which they differ."""
+        settings = zip(*((uri.address, uri.channel, uri.data_rate) for uri in self.uris), strict=True)
+        return self.dongle.setting_s * sum(len(set(values)) > 1 for values in settings)
+
+    def _data_rate(self) -> str:
+        return min((uri.data_rate for uri in self.uris), key=BITS_PER_SECOND.__getitem__)
+
+    def _keep_alive_hz(self) -> float:
+        return KEEP_ALIVE_HZ if self.watchdog else 0.0
+
+
+def _poll_hz(rates: Rates) -> float:
+    return max(IDLE_POLL_HZ, POLLS_PER_TELEMETRY * rates.telemetry_hz)
