@@ -131,6 +131,9 @@ class Swarm(Protocol):
     def send_setpoints(self, indices: Ints, states: Floats, yaws: Floats) -> None:
         """(K,), (3, K, 3) position, velocity and acceleration, (K,) rad. The newest replaces a waiting one."""
 
+    def send_load(self, indices: Ints) -> None:
+        """Like `send_setpoints` in size, queueing and counting, but to the firmware's sink: no motor turns."""
+
     def start_trajectories(self, indices: Sequence[int]) -> list[Request]:
         """Start the uploaded trajectories, in absolute coordinates, as nearly together as the link can."""
 
