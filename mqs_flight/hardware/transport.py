@@ -114,6 +114,10 @@ class Transport(Protocol):
     air time allows: `heard_s` is how a dead link is noticed, and a drone left alone for 1 s deletes its log blocks.
     """
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should be told about this link."""
+
     def open(self, index: int) -> Line:
         """Begin to serve a drone, given by its place in the fleet."""
 

@@ -1,0 +1,130 @@
+"""Requests and their replies on one line: a few in flight, lost ones sent again, repeated replies dropped.
+
+This replaces cflib's resend timers, which run on the wall clock, skip udp:// and leave out the first two requests of a
+connection. Dropping repeats matters as much: a second version reply restarts cflib's set-up, and a second reply to the
+last memory write leaves its lock held.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+from mqs_flight.flight.ports import Clock
+from mqs_flight.hardware.adapter import crtp
+from mqs_flight.hardware.transport import Kind, Line, Parcel
+
+WINDOW = 4  # requests in flight; the drone's receive queue holds 5 packets, and a surplus trips an assert
+GIVE_UP_S = 5.0
+_RESEND_S = 0.1  # where packets get lost
+_RESEND_RELIABLE_S = 1.0  # where only a drone with a full send queue loses a reply
+_PROMPT = (crtp.HIGH_LEVEL, crtp.SUPERVISOR, crtp.PLATFORM)  # never held back by the window
+
+
+@dataclass(eq=False)
+class Exchange:
+    packet: bytes
+    conversation: tuple[int, bytes] | None
+    parcel: Parcel | None = None  # of the latest sending
+    sendings: int = 0
+    began_s: float = math.nan
+    by_broadcast: bool = False
+    may_repeat: bool = True
+    reply: bytes | None = None  # the data, without the header
+    unanswered: bool = False
+
+    @property
+    def delivered_s(self) -> float:
+        return self.parcel.delivered_s if self.parcel else math.nan
+
+    @property
+    def delivered(self) -> bool:
+        return not math.isnan(self.delivered_s)
+
+
+class Exchanges:
+    def __init__(self, line: Line, clock: Clock) -> None:
+        self._line, self._clock = line, clock
+        self._waiting: deque[Exchange] = deque()
+        self._in_flight: list[Exchange] = []
+        self.failures = 0  # requests given up on, other than prompt ones
+
+    @property
+    def idle(self) -> bool:
+        return not (self._waiting or self._in_flight)
+
+    def send(self, packet: bytes) -> Exchange:
+        exchange = Exchange(packet, crtp.conversation(packet))
+        if exchange.conversation is None or exchange.conversation[0] in _PROMPT:
+            self._launch(exchange)
+        else:
+            self._waiting.append(exchange)
+            self._fill_window()
+        return exchange
+
+    def await_broadcast(self, parcel: Parcel) -> Exchange:
+        """Expect the reply to a parcel that the transport is broadcasting."""
+        conversation = crtp.conversation(parcel.packet)
+        exchange = Exchange(parcel.packet, conversation, parcel, 1, parcel.posted_s, by_broadcast=True)
+        self._track(exchange)
+        return exchange
+
+    def admit(self, packet: bytes) -> bool:
+        """Pair a packet from the drone with its request. False for a reply that nobody is waiting for."""
+        conversation = crtp.conversation(packet)
+        if conversation is None:
+            return True
+        for exchange in self._in_flight:
+            if exchange.conversation == conversation:
+                exchange.reply = packet[1:]
+                self._finish(exchange)
+                return True
+        return False
+
+    def chase(self, now: float) -> None:
+        """Send again, or give up on, what has had no reply."""
+        for exchange in tuple(self._in_flight):
+            if now - exchange.began_s > GIVE_UP_S:
+                exchange.unanswered = True
+                self.failures += exchange.packet[0] & crtp.ROUTE_MASK not in _PROMPT
+                self._finish(exchange)
+            elif self._is_lost(exchange, now):
+                exchange.by_broadcast = False
+                self._post(exchange, now)
+
+    def _is_lost(self, exchange: Exchange, now: float) -> bool:
+        parcel = exchange.parcel
+        if parcel is None or not exchange.delivered or not exchange.may_repeat:
+            return False
+        if not self._line.reliable:  # a slow way out means a slow way back
+            return now - parcel.delivered_s > _RESEND_S + 4 * (parcel.delivered_s - parcel.posted_s)
+        silence = self._line.heard_s - parcel.delivered_s  # counts only time in which the drone could have replied
+        if exchange.by_broadcast:
+            return silence > _RESEND_S
+        # An acknowledged high-level command has acted, and a repeat would restart the motion.
+        return silence > _RESEND_RELIABLE_S and exchange.packet[0] & crtp.ROUTE_MASK != crtp.HIGH_LEVEL
+
+    def _fill_window(self) -> None:
+        while self._waiting and len(self._in_flight) < WINDOW:
+            if any(other.conversation == self._waiting[0].conversation for other in self._in_flight):
+                return  # their replies could not be told apart
+            self._launch(self._waiting.popleft())
+
+    def _launch(self, exchange: Exchange) -> None:
+        exchange.began_s = self._clock.now()
+        if exchange.conversation is not None:
+            self._track(exchange)
+        self._post(exchange, exchange.began_s)
+
+    def _post(self, exchange: Exchange, now: float) -> None:
+        exchange.parcel = Parcel(exchange.packet, Kind.COMMAND, now)
+        exchange.sendings += 1
+        self._line.post(exchange.parcel)
+
+    def _track(self, exchange: Exchange) -> None:
+        self._in_flight.append(exchange)
+        self._line.awaiting_reply = True
+
+    def _finish(self, exchange: Exchange) -> None:
+        self._in_flight.remove(exchange)
+        self._fill_window()
+        self._line.awaiting_reply = bool(self._in_flight)

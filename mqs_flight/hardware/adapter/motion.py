@@ -1,0 +1,59 @@
+"""High-level commands, with their result codes, and the hand-over to them from a stream of setpoints."""
+
+import errno
+from collections.abc import Callable
+
+from cflib.crazyflie.high_level_commander import HighLevelCommander
+
+from mqs_flight.flight.ports import Request
+from mqs_flight.hardware.adapter.exchanges import Exchange
+from mqs_flight.hardware.adapter.session import Session, Task, TaskError
+from mqs_flight.hardware.transport import Kind
+
+_ALREADY = 1  # the planner's answer to a take-off when it is not idle, or to a landing while it lands
+_REASONS = {
+    _ALREADY: "it is already flying or landing",
+    errno.EBUSY: "its supervisor does not allow flight now",
+    errno.ENOEXEC: "the firmware does not know the command",
+}
+_REFUSING_REPEATS = (HighLevelCommander.COMMAND_TAKEOFF_2, HighLevelCommander.COMMAND_LAND_2)
+_RELEASES = 4  # copies of notify-stop, which gets no reply, where packets get lost
+
+
+class Motion:
+    """A streamed setpoint outranks the on-board planner and stops it, until notify-stop releases the drone.
+
+    A release while the planner is stopped cuts the motors, so the command must arrive first. On a reliable line the
+    order of the queue sees to that. On any other the release waits for the command's reply.
+    """
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._current: Exchange | None = None
+
+    def supersede(self) -> None:
+        """A setpoint or another command follows: a late repeat or release of the last command would undo it."""
+        if self._current is not None:
+            self._current.may_repeat = False
+            self._current = None
+
+    def command(self, request: Request, name: str, send: Callable[[], Exchange]) -> Task[None]:
+        session = self._session
+        self.supersede()
+        session.line.outbox[Kind.SETPOINT].clear()
+        exchange = self._current = send()
+        in_order = session.line.reliable and not exchange.by_broadcast
+        if in_order:
+            self.release()
+        code = (yield from session.reply_to(exchange, 4))[3]
+        request.acted_s = exchange.delivered_s
+        if not in_order and exchange is self._current:
+            self.release()
+        if code == _ALREADY and exchange.sendings > 1 and exchange.packet[1] in _REFUSING_REPEATS:
+            return  # the first sending acted, and its reply was lost
+        if code:
+            raise TaskError(f"the drone refused to {name}: {_REASONS.get(code, f'code {code}')}", code)
+
+    def release(self) -> None:
+        for _ in range(1 if self._session.line.reliable else _RELEASES):
+            self._session.cf.commander.send_notify_setpoint_stop()

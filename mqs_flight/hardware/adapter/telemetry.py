@@ -1,0 +1,127 @@
+"""One log block per drone, kept alive and kept fresh."""
+
+import math
+from collections.abc import Mapping
+
+from cflib.crazyflie.log import LogConfig
+from cflib.utils.encoding import decompress_quaternion
+
+from mqs_flight.flight.ports import Telemetry
+from mqs_flight.hardware.adapter.session import Session, Task, TaskError
+
+_VARIABLES = {  # 21 of the 26 bytes that a block may have
+    **{f"stateEstimateZ.{name}": "int16_t" for name in ("x", "y", "z", "vx", "vy", "vz")},  # mm, mm/s
+    "stateEstimateZ.quat": "uint32_t",
+    "pm.vbatMV": "uint16_t",
+    "supervisor.info": "uint16_t",
+    "radio.rssi": "uint8_t",
+}
+_STEP_S = 0.01  # periods are whole numbers of these
+_SLOWEST_STEPS = 50
+_STAMP_WRAP_S = 2**24 / 1000
+_MISSING_S = 0.4  # beyond a period: this long without a sample from a drone that answers, and the block is gone
+_BEHIND_S = 0.25  # samples that have queued this long on board are coming faster than the link takes them
+_SETTLE_S = 0.5  # between two slowings
+_RECOVER_S = 5.0  # of keeping up, before trying a faster rate again
+_CLOCK_DRIFT = 0.01  # the most that the drone's clock may lose on ours without counting as a queue
+
+
+class TelemetryBlock:
+    """The drone deletes its blocks after 1 s without a packet, and on a reboot; `is_lost` tells.
+
+    It also queues up to 200 packets, so a rate that the link cannot carry would make samples and replies seconds late.
+    The samples' own time stamps show that, and the rate is halved until the queue drains.
+    """
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._config: LogConfig | None = None
+        self._wanted_steps = 0
+        self.newest: Telemetry | None = None
+        self._expected_s = math.inf  # samples have been due since then
+        self._wraps = 0
+        self._least_offset_s = math.inf  # our clock minus the drone's, for a sample that did not queue
+        self._changed_s = -math.inf  # the rate
+        self._behind_s = -math.inf  # when the samples last were
+
+    def start(self, rate_hz: float) -> Task[None]:
+        """Done at the first sample."""
+        if not rate_hz > 0:
+            raise TaskError(f"telemetry cannot run at {rate_hz:g} Hz")
+        self._wanted_steps = min(max(math.ceil(1 / (rate_hz * _STEP_S) - 1e-6), 1), _SLOWEST_STEPS)
+        yield from self.create()
+
+    def stop(self) -> None:
+        """Stop caring for the block."""
+        self._config = None
+
+    def is_lost(self) -> bool:
+        config = self._config
+        return (
+            config is not None and self._session.line.heard_s - self._expected_s > _MISSING_S + config.period * _STEP_S
+        )
+
+    def create(self) -> Task[None]:
+        session, log = self._session, self._session.cf.log
+        for name in _VARIABLES:
+            if log.toc.get_element(*name.split(".")) is None:
+                raise TaskError(f"the firmware has no log variable {name}; update it to release 2023.11 or later")
+        self._expected_s = math.inf
+        try:
+            if log.log_blocks:
+                yield from session.reply_to(session.send(log.reset))
+            before, config = self.newest, self._new_config()
+            yield from session.until(lambda: config.started or config.err_no or config is not self._config)
+        finally:
+            self._expected_s = session.clock.now()
+        if config.err_no:
+            self.stop()
+            raise TaskError(f"the drone refused the log block, with code {config.err_no}", config.err_no)
+        yield from session.until(lambda: self.newest is not before)
+
+    def _new_config(self) -> LogConfig:
+        config = self._config = LogConfig("telemetry", 1000 * _STEP_S)
+        for name, kind in _VARIABLES.items():
+            config.add_variable(name, kind)
+        config.data_received_cb.add_callback(self._receive)
+        self._session.cf.log.add_config(config)
+        self._run(config, self._wanted_steps)
+        return config
+
+    def _run(self, config: LogConfig, steps: int) -> None:
+        config.period = steps
+        config.start()
+        self._session.line.telemetry_hz = 1 / (steps * _STEP_S)
+        self._changed_s = self._session.clock.now()
+
+    def _receive(self, stamp_ms: int, values: Mapping[str, int], config: LogConfig) -> None:
+        x, y, z, vx, vy, vz, code, millivolts, supervisor, rssi = values.values()
+        qx, qy, qz, qw = decompress_quaternion(code).tolist()
+        now, uptime_s = self._session.arrived_s, self._uptime(stamp_ms / 1000)
+        if config is self._config and config.started:
+            self._pace(config, now, uptime_s)
+        position, velocity = (x / 1000, y / 1000, z / 1000), (vx / 1000, vy / 1000, vz / 1000)
+        self.newest = Telemetry(
+            now, uptime_s, position, velocity, (qx, qy, qz, qw), millivolts / 1000, supervisor, rssi
+        )
+        self._expected_s = max(now, self._expected_s)
+
+    def _uptime(self, stamp_s: float) -> float:
+        """The stamp has 24 bits; its wrap after 4.66 hours must not look like a reboot."""
+        if self.newest and stamp_s + self._wraps * _STAMP_WRAP_S < self.newest.uptime_s:
+            expected_s = self.newest.uptime_s + self._session.arrived_s - self.newest.arrived_s
+            wrapped = abs(stamp_s + (self._wraps + 1) * _STAMP_WRAP_S - expected_s) < 1.0
+            self._wraps = self._wraps + 1 if wrapped else 0
+            if not wrapped:
+                self._least_offset_s = math.inf
+        return stamp_s + self._wraps * _STAMP_WRAP_S
+
+    def _pace(self, config: LogConfig, now: float, uptime_s: float) -> None:
+        elapsed_s = now - self.newest.arrived_s if self.newest else 0.0
+        self._least_offset_s = min(self._least_offset_s + _CLOCK_DRIFT * elapsed_s, now - uptime_s)
+        if now - uptime_s - self._least_offset_s > _BEHIND_S:
+            self._behind_s = now
+            if now - self._changed_s > _SETTLE_S and config.period < _SLOWEST_STEPS:
+                self._run(config, min(2 * config.period, _SLOWEST_STEPS))
+        elif config.period > self._wanted_steps and now - max(self._behind_s, self._changed_s) > _RECOVER_S:
+            self._run(config, max(config.period // 2, self._wanted_steps))

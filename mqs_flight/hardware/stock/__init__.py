@@ -1,0 +1,1 @@
+"""The real-time transport on cflib's own, unmodified link drivers."""

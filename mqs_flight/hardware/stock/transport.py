@@ -1,0 +1,83 @@
+"""A fleet's links through cflib's `radio://` and `udp://` drivers."""
+
+import time
+from collections.abc import Mapping
+from urllib.parse import urlsplit
+
+from mqs_flight.flight.ports import Clock
+from mqs_flight.hardware.radios import locate
+from mqs_flight.hardware.stock.link import StockLink
+from mqs_flight.hardware.stock.radio import Dongles, RadioLink
+from mqs_flight.hardware.stock.udp import Sender, UdpLink
+from mqs_flight.hardware.transport import Line, Parcel
+from mqs_flight.model.errors import RefusedError
+from mqs_flight.model.fleet import Fleet, FleetDrone
+
+_CLOSE_S = 1.5
+
+
+class StockTransport:
+    """Raises RefusedError for a URI that cannot be flown, or a dongle that cannot be had."""
+
+    notes: tuple[str, ...] = ()
+
+    def __init__(self, fleet: Fleet, clock: Clock) -> None:
+        self._fleet, self._clock = fleet, clock
+        self._addresses = locate(fleet)
+        self._hosts = {index: _host(drone) for index, drone in enumerate(fleet.drones) if not self._addresses[index]}
+        self._links: dict[int, StockLink] = {}  # the latest of each drone
+        self._lost: dict[int, str] = {}  # dongles, and why
+        self._dongles = Dongles(sorted({address.dongle for address in self._addresses if address}), self._lose)
+        self._senders = {host: Sender(host) for host in set(self._hosts.values())}
+
+    def open(self, index: int) -> Line:
+        link: StockLink
+        if address := self._addresses[index]:
+            link = RadioLink(address.uri, self._clock)
+            link.line.error = self._lost.get(address.dongle, "")
+        else:
+            link = UdpLink(self._fleet.drones[index].uri, self._clock, self._senders[self._hosts[index]])
+        if not link.line.error:
+            link.start(self._links.get(index))
+            self._links[index] = link
+        return link.line
+
+    def hang_up(self, index: int) -> None:
+        if link := self._links.get(index):
+            link.hung_up.set()
+
+    def wake(self) -> None:
+        for sender in self._senders.values():
+            sender.wake()
+
+    def broadcast(self, parcels: Mapping[int, Parcel]) -> bool:
+        return False
+
+    def close(self) -> None:
+        deadline = time.perf_counter() + _CLOSE_S
+        for index in self._links:
+            self.hang_up(index)
+        for sender in self._senders.values():
+            sender.stop()
+        for link in self._links.values():
+            link.join(max(0.0, deadline - time.perf_counter()))
+        self._dongles.release(deadline)
+
+    def _lose(self, dongle: int, reason: str) -> None:
+        self._lost[dongle] = reason
+        for index, link in list(self._links.items()):
+            if (address := self._addresses[index]) and address.dongle == dongle:
+                link.line.error = reason
+
+
+def _host(drone: FleetDrone) -> str:
+    try:
+        parts = urlsplit(drone.uri)
+        if drone.uri.startswith("udp://") and parts.hostname and parts.port:
+            return parts.hostname
+    except ValueError:  # not a port number
+        pass
+    raise RefusedError(
+        f"{drone.name} cannot be flown over {drone.uri!r}. "
+        "Give it a URI like radio://0/80/2M/E7E7E7E701 or udp://127.0.0.1:19850."
+    )

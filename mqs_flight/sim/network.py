@@ -1,0 +1,25 @@
+"""A `udp://` link to a mock drone, in virtual time: no air-time limit, and no acknowledgement or retry either."""
+
+import random
+
+from mqs_flight.hardware.stock.datagrams import DatagramLine
+from mqs_flight.sim.firmware.board import Board
+
+
+class NetworkLink:
+    def __init__(self, board: Board, loss: float, chance: random.Random) -> None:
+        self.line = DatagramLine()
+        self._board, self._loss, self._random = board, loss, chance.random
+
+    def send(self, now: float) -> None:
+        for packet in self.line.outgoing(now):
+            if self._passes():
+                self._board.receive(packet)
+
+    def receive(self, now: float) -> None:
+        while (packet := self._board.next_reply()) is not None:
+            if self._passes():
+                self.line.heard(packet, now)
+
+    def _passes(self) -> bool:
+        return self._board.reachable and self._random() >= self._loss
