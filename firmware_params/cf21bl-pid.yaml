@@ -1,0 +1,11 @@
+# Crazyflie 2.1 Brushless under motion capture, with the PID cascade, which trails a moving setpoint by 0.5 s.
+format: 1
+airframe: cf21bl
+mass_kg: 0.043  # with battery and markers; a fleet file gives each drone's own
+parameters:
+  commander.enHighLevel: 1
+  stabilizer.estimator: 2  # Kalman; the default ignores motion capture
+  stabilizer.controller: 1
+  locSrv.extPosStdDev: 0.001
+  locSrv.extQuatStdDev: 0.05  # a late attitude must weigh little against the gyro
+  posCtlPid.thrustBase: 34600  # the command that carries mass_kg

@@ -1,0 +1,108 @@
+"""The Crazyflie models as data. docs/simulator.md says where each figure comes from."""
+
+import math
+from dataclasses import dataclass, replace
+
+from mqs_flight.model.arrays import Point
+
+REST_HEIGHT_M = 0.03  # of a standing drone's markers above the floor
+FULL_COMMAND = 65535.0  # the largest motor command
+LINEAR_THRUST_PROTOCOL = 10  # from this protocol version on, a full command means `max_thrust_n`
+
+
+@dataclass(frozen=True)
+class Airframe:
+    name: str
+    firmware_mass_kg: float  # the default of ctrlMel.mass
+    legacy_mass_kg: float  # the same before LINEAR_THRUST_PROTOCOL
+    inertia_kg_m2: Point
+    arm_m: float  # centre to motor
+    radius_m: float  # centre to propeller tip
+    min_thrust_n: float  # per motor; the firmware rounds less down to none
+    max_thrust_n: float  # per motor, at a full command
+    legacy_max_thrust_n: float  # the same before LINEAR_THRUST_PROTOCOL
+    thrust_by_volts: tuple[float, float, float, float]  # N per motor, in ascending powers of its voltage
+    thrust_per_rpm2: float  # N per motor
+    yaw_torque_m: float  # torque per thrust
+    motor_lag_s: float  # of thrust behind its command
+    drag_n_s_m: tuple[float, float]  # in the rotor plane, and along the rotor axis
+    endurance_s: float  # of a full battery at `endurance_thrust_n`
+    endurance_thrust_n: float  # of all four motors
+    sag_v: float  # of the battery at that thrust
+    low_voltage_v: float = 3.2
+    needs_arming: bool = False
+    idle_thrust: int = 0  # the motor command of an armed drone
+    rate_gains: tuple[float, float] = (250.0, 500.0)  # the firmware's default roll and pitch rate Kp and Ki
+    thrust_base: int = 36000  # the default of posCtlPid.thrustBase
+
+    def full_thrust_n(self, protocol_version: int) -> float:
+        """What a full command asks of one motor."""
+        return self.max_thrust_n if protocol_version >= LINEAR_THRUST_PROTOCOL else self.legacy_max_thrust_n
+
+
+_CF21 = Airframe(
+    name="cf21",
+    firmware_mass_kg=0.029,
+    legacy_mass_kg=0.027,
+    inertia_kg_m2=(16.57e-6, 16.66e-6, 29.26e-6),
+    arm_m=0.046,
+    radius_m=0.069,
+    min_thrust_n=0.0128,
+    max_thrust_n=0.12,
+    legacy_max_thrust_n=0.147,
+    thrust_by_volts=(-0.014831, 0.047245, -0.018474, 0.005961),
+    thrust_per_rpm2=2.1e-10,
+    yaw_torque_m=0.00735,
+    motor_lag_s=0.086,
+    drag_n_s_m=(0.0147, 0.0128),
+    endurance_s=400.0,
+    endurance_thrust_n=0.31,
+    sag_v=0.45,
+)
+_CF21_PLUS = replace(
+    _CF21,
+    name="cf21plus",
+    thrust_by_volts=(-0.024765, 0.065238, -0.026793, 0.006777),
+    yaw_torque_m=0.00699,
+    motor_lag_s=0.058,
+    drag_n_s_m=(0.0135, 0.0168),
+)
+_CF21_BRUSHLESS = Airframe(
+    name="cf21bl",
+    firmware_mass_kg=0.0393,
+    legacy_mass_kg=0.0393,
+    inertia_kg_m2=(25e-6, 28e-6, 49e-6),
+    arm_m=0.050,
+    radius_m=0.0775,
+    min_thrust_n=0.0214,
+    max_thrust_n=0.20,
+    legacy_max_thrust_n=0.20,
+    thrust_by_volts=(-0.014059, 0.042653, 0.001833, 0.002058),
+    thrust_per_rpm2=4.2e-10,
+    yaw_torque_m=0.00569,
+    motor_lag_s=0.043,
+    drag_n_s_m=(0.0215, 0.0236),
+    endurance_s=480.0,
+    endurance_thrust_n=0.42,
+    sag_v=0.3,
+    low_voltage_v=3.35,
+    needs_arming=True,
+    idle_thrust=7000,
+    rate_gains=(200.0, 400.0),
+    thrust_base=30000,
+)
+AIRFRAMES = {airframe.name: airframe for airframe in (_CF21, _CF21_PLUS, _CF21_BRUSHLESS)}
+
+
+def open_circuit_volts(charge: float) -> float:
+    """A resting LiPo cell: 4.2 V when full (1), a long plateau, and a knee down to 3.0 V when empty (0)."""
+    return 3.68 + 0.18 * charge + 0.34 * charge * charge * charge - 0.68 * math.exp(-charge / 0.03)
+
+
+def charge_at(volts: float) -> float:
+    """The inverse of `open_circuit_volts`, within 0 and 1."""
+    low, high = 0.0, 1.0
+    while high - low > 1e-6:
+        middle = (low + high) / 2
+        low, high = (middle, high) if open_circuit_volts(middle) < volts else (low, middle)
+    return low
