@@ -8,6 +8,7 @@ import numpy as np
 from mqs_flight.model.arrays import Floats, Ints
 
 LEADERS = 3
+MAX_DRONES = 250
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,6 +22,11 @@ class Goal:
     rotation: float = 0.0  # θr, rad; not wrapped, so a turn may exceed π
     hold_s: float = 0.0
 
+    @property
+    def elongation(self) -> float:
+        """The most by which this shape lengthens, or shortens, any distance."""
+        return max(self.stretch, 1.0 / self.stretch)
+
 
 @dataclass(frozen=True, eq=False)
 class Mission:
@@ -37,6 +42,7 @@ class Mission:
     simulation: SimulationSettings = field(default_factory=SimulationSettings)
     document: Mapping[str, Any] = field(default_factory=dict)  # the file's content after overrides, as JSON data
     source: Path | None = None  # the file; paths in the mission are relative to it
+    notes: tuple[str, ...] = ()  # assumptions made while reading
 
     @property
     def epsilon(self) -> float:

@@ -4,7 +4,12 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+MAX_LENGTH_M = 100_000.0
+MAX_DURATION_S = 7200.0
+
 Positive = Annotated[float, Field(gt=0)]
+Length = Annotated[float, Field(gt=0, le=MAX_LENGTH_M)]
+Limit = Annotated[float, Field(ge=0.001, le=1000)]
 Auto = Literal["auto"]
 
 
@@ -13,26 +18,26 @@ class Section(BaseModel):
 
 
 class SafetySettings(Section):
-    epsilon: Positive = 0.07
+    epsilon: Length = 0.07
     """ε, m: the radius of a ball that holds one drone."""
-    delta: Positive | Auto = 0.15
+    delta: Length | Auto = 0.15
     """δ, m: the bound on each drone's distance from its planned position. auto: the most that the formation allows."""
     containment: Literal["ball", "disc", "footprint"] = "disc"
     """The volume round the formation that is kept clear of obstacles."""
-    radius: Positive | None = None
+    radius: Length | None = None
     """The ball's or disc's radius, m. By default the least that holds every drone with δ + ε."""
 
 
 class PlannerSettings(Section):
     method: Literal["smooth", "paper"] = "smooth"
     """smooth flies through its waypoints; paper stops at each."""
-    duration: Positive | Auto = "auto"
+    duration: Annotated[float, Field(ge=0.01, le=MAX_DURATION_S)] | Auto = "auto"
     """Seconds. auto: the shortest that holds δ and the limits."""
-    grid: Positive = 0.1
+    grid: Length = 0.1
     """The cell of the route search, m."""
-    max_speed: Positive = 1.0
+    max_speed: Limit = 1.0
     """For every drone, m/s."""
-    max_acceleration: Positive = 2.0
+    max_acceleration: Limit = 2.0
     """For every drone, m/s²."""
 
 
@@ -55,5 +60,5 @@ class FlightSettings(Section):
     """What the others do when a drone fails."""
     watchdog: bool = True
     """Arm the firmware's emergency watchdog: a drone that hears nothing for 1 s cuts its motors."""
-    downwash_height: Positive = 0.6
+    downwash_height: Length = 0.6
     """Drones are never sent above one another by less than this, m."""
