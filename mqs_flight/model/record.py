@@ -111,3 +111,6 @@ class FlightRecord:
     outcome: str | None = None  # completed | aborted | refused; None if the recording does not say
     cut_off: bool = False  # the file ends before its proper end
     notes: tuple[str, ...] = ()  # assumptions made, and warnings
+    extra: Mapping[str, Any] = field(default_factory=dict)  # our own logs: what the run adds to its summary
+    onboard: bool = False  # the positions are the drones' own estimates
+    reference_span_s: tuple[float, float] | None = None  # of a plan or trajectory given later, on the recording's clock

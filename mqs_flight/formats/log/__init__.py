@@ -1,0 +1,1 @@
+"""The flight log, `flight.mcap`: its messages, its writer and its reader."""

@@ -1,0 +1,1 @@
+"""Importers of recordings made by other software."""
