@@ -66,9 +66,10 @@ class AirTime:
     def _inline_load(self, rates: Rates, streamed: int) -> float:
         per_packet = POSES_PER_PACKET if self.orientation else POSITIONS_PER_PACKET
         audiences = Counter((uri.channel, uri.data_rate) for uri in self.uris).values()
-        broadcast_hz = sum(math.ceil(size / per_packet) * rates.pose_hz + self._keep_alive_hz() for size in audiences)
-        poll_hz = _poll_hz(rates)
-        polls_hz = streamed * max(poll_hz - rates.setpoint_hz, 0.0) + (len(self.uris) - streamed) * poll_hz
+        broadcast_hz = sum(math.ceil(size / per_packet) * rates.pose_hz for size in audiences)
+        poll_hz = _poll_hz(rates)  # keep-alives, which go by unicast to be sure of arriving, count among the polls
+        polls_hz = streamed * max(poll_hz - rates.setpoint_hz, self._keep_alive_hz())
+        polls_hz += (len(self.uris) - streamed) * poll_hz
         return (
             (streamed * rates.setpoint_hz + len(self.uris) * COMMAND_HZ) * self._exchange(FULL_PACKET)
             + broadcast_hz * self.dongle.exchange_time(FULL_PACKET, 0, data_rate=self._data_rate())

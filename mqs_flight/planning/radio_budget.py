@@ -60,7 +60,7 @@ class _SetUp:
 def radio_budget(flight: FlightSettings, count: int, fleet: Fleet | None = None) -> RadioBudget:
     """The budget for the fleet as its URIs split it, or for `count` drones on the dongles that `flight` asks for."""
     if fleet is not None:
-        set_up = _SetUp(flight, fleet, tuple(parse_radio_uri(drone.uri) for drone in fleet.drones))
+        set_up = _SetUp(flight, fleet, _fleet_uris(fleet))
     else:
         set_up = _SetUp(flight, Fleet(drones=()), (None,) * count)
         if flight.radios == "auto":
@@ -110,6 +110,16 @@ def describe_budget(budget: RadioBudget) -> str:
     return (
         f"{link}, {_counted(budget.radios, 'dongle')} ({split}): {rates}, "
         f"delay {budget.delay_s * 1e3:.0f} ms, {budget.load:.0%} of air time"
+    )
+
+
+def _fleet_uris(fleet: Fleet) -> tuple[RadioUri | None, ...]:
+    """`radio://*/` means the dongle that serves the channel: one for each, as in Crazyswarm."""
+    uris = [parse_radio_uri(drone.uri) for drone in fleet.drones]
+    serving = {uri.channel: uri.dongle for uri in uris if uri and uri.dongle != "*"}
+    return tuple(
+        uri._replace(dongle=serving.get(uri.channel, f"*{uri.channel:03}")) if uri and uri.dongle == "*" else uri
+        for uri in uris
     )
 
 

@@ -1,0 +1,1 @@
+"""The scheduled link: our own driver for the Crazyradio, under cflib. Untested on hardware."""

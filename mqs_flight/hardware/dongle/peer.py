@@ -1,0 +1,154 @@
+"""The conversation with one drone: safelink, what to send next, and how soon it needs the air. No I/O and no clock."""
+
+import math
+from typing import NamedTuple
+
+from mqs_flight.hardware.dongle.usb_driver import Target
+from mqs_flight.hardware.transport import NULL_PACKET, Kind, Line, Parcel
+from mqs_flight.model.radio import IDLE_POLL_HZ, POLLS_PER_TELEMETRY
+
+# How long each kind of traffic can be put off. The earliest deadline goes first, which gives this order of priority
+# on a dongle that keeps up, and starves nothing on one that does not.
+EMERGENCY_DUE = -math.inf
+COMMAND_SLACK_S = 0.0
+SETPOINT_SLACK_S = 0.002
+POSE_SLACK_S = 0.015
+POLL_SLACK_S = 0.025
+
+SILENT_AFTER = 2  # exchanges in a row without an acknowledgement, each with its hardware retries
+_REPLY_POLL_S = 0.001
+_SAFELINK_ON = b"\xff\x05\x01"
+_SAFELINK_TRIES = 10
+_UP_BIT, _DOWN_BIT = 0x08, 0x04
+
+
+class Transmission(NamedTuple):
+    target: Target
+    packet: bytes
+    acknowledged: bool
+
+
+def _for_radio_chip(packet: bytes) -> bool:
+    """A power command. The radio chip acts on it without counting it in the safelink sequence."""
+    return len(packet) > 1 and packet[1] == 0xFE and packet[0] & 0xF3 == 0xF3
+
+
+class Peer:
+    """Safelink has the drone drop a packet whose sequence bit it has just seen. So when an acknowledgement fails to
+    come, no other packet can be trusted to arrive until one does: a command is repeated, while a setpoint, stale by
+    then, gives way to a poll."""
+
+    def __init__(self, line: Line, target: Target, unicast_poses: bool) -> None:
+        self.line, self.target, self._unicast_poses = line, target, unicast_poses
+        self.due_s = math.inf  # the deadline of its most urgent traffic
+        self.stopped = False  # it has been told to make an emergency stop
+        self.failures = 0
+        self.tried_s = -math.inf
+        self._poll_s = -math.inf
+        self._handshakes_left = _SAFELINK_TRIES
+        self._bits = 0
+        self._in_doubt = False  # the drone may have taken a packet with the present sequence bit
+        self._unconfirmed: Parcel | None = None  # a command to repeat
+        self._sending: Parcel | None = None
+        self._sent = NULL_PACKET
+
+    @property
+    def silent(self) -> bool:
+        return self.failures >= SILENT_AFTER
+
+    @property
+    def next_poll_s(self) -> float:
+        return min(self._poll_s, self.tried_s + _REPLY_POLL_S) if self.line.awaiting_reply else self._poll_s
+
+    def notice(self, now: float) -> bool:
+        """Bring the deadline forward for whatever waits; return whether that is more than a poll."""
+        outbox = self.line.outbox
+        if outbox[Kind.EMERGENCY]:
+            self.stopped, self.due_s = True, EMERGENCY_DUE
+            return True
+        unsettled = self._unconfirmed or self._in_doubt or self._handshakes_left
+        if outbox[Kind.KEEP_ALIVE] or outbox[Kind.COMMAND] or unsettled:
+            slack = COMMAND_SLACK_S
+        elif outbox[Kind.SETPOINT]:
+            slack = SETPOINT_SLACK_S
+        elif self._unicast_poses and outbox[Kind.POSE]:
+            slack = POSE_SLACK_S
+        elif now >= self.next_poll_s:
+            slack = POLL_SLACK_S
+        else:
+            return False
+        if now + slack < self.due_s:
+            self.due_s = now + slack
+        return slack < POLL_SLACK_S
+
+    def transmission(self, now: float) -> Transmission:
+        """Take the most urgent packet; a poll if there is none. `finish` must follow."""
+        self._sending = parcel = self._choose(now)
+        packet = parcel.packet if parcel else _SAFELINK_ON if self._handshakes_left else NULL_PACKET
+        self._sent = packet
+        if self.line.reliable and not self._handshakes_left:
+            packet = bytes((packet[0] & 0xF3 | self._bits,)) + packet[1:]
+        return Transmission(self.target, packet, True)
+
+    def finish(self, answer: bytes | None, now: float) -> None:
+        """`answer` is the payload of the acknowledgement, or None if there was none."""
+        parcel, self.due_s, self.tried_s = self._sending, math.inf, now
+        if answer is None:
+            self.failures += 1
+            self._in_doubt = True
+            if parcel and Kind.EMERGENCY < parcel.kind <= Kind.COMMAND:
+                self._unconfirmed = parcel
+            return
+        self.failures = 0
+        self._count_poll(now)
+        if self._sent is _SAFELINK_ON:
+            self._shake_hands(answer, now)
+            return
+        sure = not self._in_doubt or parcel is self._unconfirmed
+        self._in_doubt = False
+        if not _for_radio_chip(self._sent):
+            self._bits ^= _UP_BIT
+            if answer and answer[0] & _DOWN_BIT == self._bits & _DOWN_BIT:
+                self._bits ^= _DOWN_BIT
+        if parcel and sure:
+            self._confirm(parcel, now)
+        self.line.heard(answer, now)
+
+    def _choose(self, now: float) -> Parcel | None:
+        line = self.line
+        if self._handshakes_left:
+            return None
+        if stops := line.outbox[Kind.EMERGENCY]:
+            return stops[0]  # it stays there until it is sure to have arrived
+        if self._unconfirmed or self._in_doubt:
+            return self._unconfirmed
+        return (
+            (line.take_kind(Kind.KEEP_ALIVE, now) if line.outbox[Kind.KEEP_ALIVE] else None)
+            or (line.take_kind(Kind.COMMAND, now) if line.outbox[Kind.COMMAND] else None)
+            or self._stream(now)
+        )
+
+    def _stream(self, now: float) -> Parcel | None:
+        if self._unicast_poses:
+            return self.line.take(now)  # setpoints and poses in turn
+        return self.line.take_kind(Kind.SETPOINT, now) if self.line.outbox[Kind.SETPOINT] else None
+
+    def _confirm(self, parcel: Parcel, now: float) -> None:
+        if parcel.kind is Kind.EMERGENCY:
+            self.line.take_kind(Kind.EMERGENCY, now)
+        elif parcel is self._unconfirmed:
+            self._unconfirmed = None
+        self.line.delivered(parcel, now)
+
+    def _shake_hands(self, answer: bytes, now: float) -> None:
+        """The radio chip echoes the request, though not twice running. One that never does has no safelink."""
+        self._in_doubt = False
+        self._handshakes_left = 0 if answer == _SAFELINK_ON else self._handshakes_left - 1
+        if not self._handshakes_left:
+            self.line.reliable = answer == _SAFELINK_ON
+        self.line.heard(None, now)
+
+    def _count_poll(self, now: float) -> None:
+        """Every exchange is a poll too. One that comes late brings the next forward, so that the rate holds."""
+        period = 1 / max(IDLE_POLL_HZ, POLLS_PER_TELEMETRY * self.line.telemetry_hz)
+        self._poll_s = min(max(self._poll_s + period, now), now + period)
