@@ -1,7 +1,7 @@
 # yaml-language-server: $schema=mission.schema.json
 format: 1
 name: indoor
-description: Eight drones in an 8 x 6 x 2.5 m room go round a partition and over a shelf, into the paper's final shape.
+description: Round a partition and over a shelf in an 8 x 6 x 2.5 m room, into the paper's final shape.
 arena:
   min: [-4, -3, 0]
   max: [4, 3, 2.5]

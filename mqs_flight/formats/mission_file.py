@@ -111,8 +111,9 @@ def _delta(safety: SafetySettings, formation: Formation, elongation: float) -> f
     delta = largest_delta(formation, safety.epsilon, elongation)
     if delta <= 0:
         raise NoSafePlanError(
-            f"the safety inequality d_min / σ ≥ 2 (δ + ε) leaves no δ: d_min / σ is {formation.d_min / elongation:.3f} m "
-            f"and 2 ε alone is {2 * safety.epsilon:.3f} m. Enlarge the formation or stretch it less."
+            f"the safety inequality d_min / σ ≥ 2 (δ + ε) leaves no δ: "
+            f"d_min / σ is {formation.d_min / elongation:.3f} m and 2 ε alone is {2 * safety.epsilon:.3f} m. "
+            "Enlarge the formation or stretch it less."
         )
     return delta
 

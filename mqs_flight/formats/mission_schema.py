@@ -108,7 +108,7 @@ class ArenaEntry(Section):
     """The lowest corner, m; z is up and its z is the floor. Overrides an imported map's."""
     max: Point3 | None = None
     """The highest corner, m. Overrides an imported map's."""
-    obstacles: Annotated[list[ObstacleEntry], Field(max_length=MAX_OBSTACLES)] = []
+    obstacles: list[ObstacleEntry] = Field(default_factory=list, max_length=MAX_OBSTACLES)
     """Added to an imported map's."""
 
 

@@ -1,5 +1,6 @@
 """From a mission to a plan, and from a plan to its files."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from mqs_flight.model.plan import Plan
 from mqs_flight.model.profile import Profile
 from mqs_flight.model.progress import Progress, silent
 from mqs_flight.planning.planner import plan_mission
-from mqs_flight.planning.radio_budget import radio_budget
+from mqs_flight.planning.radio_budget import describe_budget, radio_budget
 from mqs_flight.sim.rehearsal.predictor import deviation_predictor
 
 PICTURE_NAME = "plan.png"
@@ -36,3 +37,37 @@ def write_plan(plan: Plan, folder: Path) -> None:
 
     save_plan(plan, folder)
     plan_figure(plan).savefig(folder / PICTURE_NAME)
+
+
+def delta_warning(plan: Plan) -> str | None:
+    """What to tell a user whose fixed duration is predicted to exceed δ."""
+    predicted = plan.predicted_max_deviation_m
+    if predicted is None or predicted <= plan.delta:
+        return None
+    amount = f"by {predicted:.3f} m or more" if math.isfinite(predicted) else "without bound"
+    return (
+        f"in {plan.duration:.1f} s a drone is predicted to deviate {amount}, over δ = {plan.delta:.4g} m. "
+        "Give a longer planner.duration, or auto."
+    )
+
+
+def plan_lines(plan: Plan) -> list[str]:
+    """A plan in a few lines for a terminal."""
+    formation, certificate = plan.formation, plan.certificate
+    pieces = f"{len(plan.leaders[0].durations)}{' compressed' if plan.leaders[0].compressed else ''} pieces"
+    rows = {
+        "route": f"{plan.path_length_m:.2f} m in {plan.duration:.2f} s, method {plan.method}, cost J = {plan.cost:.4g}",
+        "formation": f"{formation.count} drones, d_min {formation.d_min:.3f} m, "
+        f"amplification up to {formation.amplification().max():.2f}",
+        "leaders": f"{pieces} each, fitted to {plan.fit_error_m * 1e3:.2f} mm",
+    }
+    if plan.predicted_max_deviation_m is not None:
+        rows["deviation"] = f"predicted {plan.predicted_max_deviation_m:.3f} m, against δ = {plan.delta:.5g} m"
+    if certificate:
+        rows["certified"] = (
+            f"separation ≥ {certificate.min_separation_m:.3f} m, clearance ≥ {certificate.min_clearance_m:.3f} m, "
+            f"speed ≤ {certificate.max_speed_m_s:.2f} m/s, acceleration ≤ {certificate.max_acceleration_m_s2:.2f} m/s²"
+        )
+    if plan.radio:
+        rows["radio"] = describe_budget(plan.radio)
+    return [f"Plan for {plan.name}", *(f"  {label:<10} {text}" for label, text in rows.items())]

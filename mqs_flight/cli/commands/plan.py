@@ -1,0 +1,43 @@
+"""`mqs plan`."""
+
+import typer
+
+from mqs_flight.cli.options import FleetOption, JsonOption, MissionArgument, OutputOption, SetOption
+from mqs_flight.cli.terminal import command_terminal
+
+
+def command(
+    mission: MissionArgument,
+    overrides: SetOption = None,
+    fleet: FleetOption = None,
+    output: OutputOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Plan a mission, and write plan.json, the three leaders' trajectories as CSV, and plan.png.
+
+    With --fleet, the duration is found for that fleet's radios and masses. A fixed duration is planned as asked; if it
+    is predicted to exceed δ, the exit status is 1.
+
+    Example: mqs plan indoor --set planner.max_speed=0.5 -o slow
+    """
+    with command_terminal(as_json) as terminal:
+        from mqs_flight.formats.fleet_file import load_fleet
+        from mqs_flight.formats.mission_file import load_mission
+
+        loaded, drones = load_mission(mission, overrides or ()), load_fleet(fleet) if fleet else None
+
+        from mqs_flight.formats.plan_file import plan_summary  # after the reading, so that a mistake is told at once
+        from mqs_flight.workflows.output import output_folder
+        from mqs_flight.workflows.planning import delta_warning, make_plan, plan_lines, write_plan
+
+        plan = make_plan(loaded, drones, terminal.progress)
+        folder = output_folder(output, loaded.name, "plan")
+        write_plan(plan, folder)
+        terminal.say("\n".join(plan_lines(plan)))
+        terminal.say(f"Written to {folder}")
+        excess = delta_warning(plan)
+        warnings = [*plan.warnings, *([excess] if excess else [])]
+        for warning in warnings:
+            terminal.warn(warning)
+        terminal.result({**plan_summary(plan), "warnings": warnings, "output": str(folder)})
+        raise typer.Exit(1 if excess else 0)
