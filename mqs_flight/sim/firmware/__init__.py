@@ -1,0 +1,1 @@
+"""An emulated Crazyflie: it takes CRTP bytes, and refuses what the real firmware refuses."""
