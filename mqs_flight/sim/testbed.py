@@ -7,6 +7,7 @@ from mqs_flight.hardware.adapter.swarm import CflibSwarm
 from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.radio import RadioBudget
 from mqs_flight.sim.air import StockAir
+from mqs_flight.sim.dongle.scheduled_air import ScheduledAir
 from mqs_flight.sim.lab import Lab
 
 
@@ -32,7 +33,7 @@ class Testbed:
 
     def __init__(self, lab: Lab, fleet: Fleet, budget: RadioBudget, seed: int) -> None:
         scheduled = budget.link == "scheduled" and budget.radios > 0
-        air = StockAir(lab, fleet, budget, seed)
+        air = (ScheduledAir if scheduled else StockAir)(lab, fleet, budget, seed)
         self.clock = VirtualClock(lab.time, air.run)
         self.swarm = CflibSwarm(len(fleet.drones), air, self.clock, broadcasts=scheduled)
         self.poses: PoseSource = lab.mocap

@@ -22,7 +22,7 @@ _STAMP_WRAP_S = 2**24 / 1000
 _MISSING_S = 0.4  # beyond a period: this long without a sample from a drone that answers, and the block is gone
 _BEHIND_S = 0.25  # samples that have queued this long on board are coming faster than the link takes them
 _SETTLE_S = 0.5  # between two slowings
-_RECOVER_S = 5.0  # of keeping up, before trying a faster rate again
+_RECOVER_S = 2.0  # of keeping up, before trying a faster rate again
 _CLOCK_DRIFT = 0.01  # the most that the drone's clock may lose on ours without counting as a queue
 
 
@@ -30,7 +30,7 @@ class TelemetryBlock:
     """The drone deletes its blocks after 1 s without a packet, and on a reboot; `is_lost` tells.
 
     It also queues up to 200 packets, so a rate that the link cannot carry would make samples and replies seconds late.
-    The samples' own time stamps show that, and the rate is halved until the queue drains.
+    The samples' own time stamps show that, and the rate is cut until the queue has drained.
     """
 
     def __init__(self, session: Session) -> None:
@@ -122,6 +122,6 @@ class TelemetryBlock:
         if now - uptime_s - self._least_offset_s > _BEHIND_S:
             self._behind_s = now
             if now - self._changed_s > _SETTLE_S and config.period < _SLOWEST_STEPS:
-                self._run(config, min(2 * config.period, _SLOWEST_STEPS))
+                self._run(config, min(4 * config.period, _SLOWEST_STEPS))
         elif config.period > self._wanted_steps and now - max(self._behind_s, self._changed_s) > _RECOVER_S:
-            self._run(config, max(config.period // 2, self._wanted_steps))
+            self._run(config, max(config.period * 2 // 3, self._wanted_steps))

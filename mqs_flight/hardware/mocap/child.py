@@ -55,6 +55,8 @@ def _relay(system: str, options: dict[str, str], out: BinaryIO) -> None:
         stamp_s = time.perf_counter()
         # The bodies are views of memory that the next access to `rigidBodies` frees: read it once, and copy.
         bodies = client.rigidBodies
+        if not bodies and system == "vrpn":  # that back end polls, and gives empty frames with no server at all
+            continue
         turns = [body.rotation for body in bodies.values()]
         rows = [(*body.position, q.x, q.y, q.z, q.w) for body, q in zip(bodies.values(), turns, strict=True)]
         data = encode_frame(number, stamp_s, list(bodies), np.array(rows, float).reshape(-1, 7))

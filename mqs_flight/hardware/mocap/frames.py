@@ -44,11 +44,13 @@ class FrameConverter:
     def convert(self, raw: RawFrame, arrived_s: float) -> PoseFrame:
         if raw.names != self._names:
             self._learn(raw)
-        poses = np.vstack([raw.poses, np.full(7, np.nan)])[self._rows]
-        # All zeros is what some servers give for a body that they have never seen.
-        usable = np.isfinite(poses[:, :3]).all(axis=1) & poses[:, :3].any(axis=1)
-        poses[~np.isfinite(poses)] = 0.0
+        with np.errstate(invalid="ignore"):  # widening a signalling NaN
+            poses = np.vstack([raw.poses, np.full(7, np.nan)])[self._rows]
+        finite = np.isfinite(poses)
+        usable = finite[:, :3].all(axis=1)
+        poses[~finite[:, 3:].all(axis=1), 3:] = 0.0  # no attitude; unlike NaN it compares equal to the last
         if self._last is not None:
+            usable &= poses[:, :3].any(axis=1)  # all zeros stands for a body that the server has never seen
             repeated = usable & (poses == self._last).all(axis=1)
             self._last[usable] = poses[usable]
             self.frozen = [self._bodies[index] for index in np.flatnonzero(repeated)]

@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import threading
+import time
 from collections import deque
 from typing import IO
 
@@ -26,22 +27,30 @@ SYSTEMS = {  # and what to check when one is silent
 _PORT_OPTIONS = {"optitrack": "port_command", "qualisys": "port"}  # the others take host:port
 _RESPAWN_S = 0.2
 _RESPAWN_UNSEEN_S = 2.0  # when the child ended without a frame
+_HUNG_S = 3.0
+_HUNG_UNSEEN_S = 10.0  # before its first frame
+_WATCH_S = 0.1
 _CLOSE_S = 1.0
+
+
+def server_host(positioning: Positioning) -> str:
+    return positioning.host or positioning.options.get("hostname", "")
 
 
 def package_options(positioning: Positioning) -> dict[str, str]:
     """What `motioncapture.connect` takes: all strings. May look a host name up."""
-    host, port, system = positioning.host, positioning.port, positioning.system
-    options = {"hostname": socket.gethostbyname(host) if system == "optitrack" and host else host}  # numeric only
+    host, port, system = server_host(positioning), positioning.port, positioning.system
+    options = {key: str(value) for key, value in positioning.options.items()}
+    options["hostname"] = socket.gethostbyname(host) if system == "optitrack" else host  # it takes only an address
     if port and system in _PORT_OPTIONS:
         options[_PORT_OPTIONS[system]] = str(port)
     elif port:
         options["hostname"] = f"{host}:{port}"
-    return options | {key: str(value) for key, value in positioning.options.items()}
+    return options
 
 
 class PackageSource(ThreadedSource):
-    """A child that crashes is started again, so a flight loses its poses for a moment, not for good."""
+    """A child that crashes or hangs is started again, so a flight loses its poses for a moment, not for good."""
 
     def __init__(self, fleet: Fleet, clock: Clock) -> None:
         positioning = self._positioning = fleet.positioning
@@ -50,8 +59,8 @@ class PackageSource(ThreadedSource):
                 f"Reading {positioning.system} needs the motioncapture package. "
                 "Install it with: pip install motioncapture==1.1"
             )
-        self._server = f"the {positioning.system} server at {positioning.host}"
-        cure = f"No frames come from {self._server}. Check that {SYSTEMS.get(positioning.system, 'it is running')}."
+        server = f"the {positioning.system} server at {server_host(positioning)}"
+        cure = f"No frames come from {server}. Check that {SYSTEMS.get(positioning.system, 'it is running')}."
         super().__init__(FrameConverter(fleet, drop_repeats=True), clock, cure)
         self._process: subprocess.Popen[bytes] | None = None
         # Linux ties the child's life to the thread that starts it, so this one does, and outlives it.
@@ -71,11 +80,11 @@ class PackageSource(ThreadedSource):
                 reason = self._run_child()
             except (OSError, UnicodeError) as error:
                 reason = str(error)
-            self._failure = f"The client for {self._server} stopped: {reason}. {self._silent_cure}"
+            self._failure = f"{self._silent_cure} The client stopped: {reason}." if reason else ""
             self._closing.wait(_RESPAWN_S if self._latest_s > latest_s else _RESPAWN_UNSEEN_S)
 
     def _run_child(self) -> str:
-        """Relay one child's frames until it ends, and say why it did."""
+        """Relay one child's frames until it ends, and say why, unless we ended it."""
         arguments = [str(os.getpid()), self._positioning.system, json.dumps(package_options(self._positioning))]
         pipe = subprocess.PIPE
         with subprocess.Popen(
@@ -88,19 +97,33 @@ class PackageSource(ThreadedSource):
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # the same on Windows
         ) as process:
             self._process = process
-            assert process.stdout and process.stderr
             last_words: deque[str] = deque(maxlen=1)
-            listener = threading.Thread(target=_keep_last_line, args=(process.stderr, last_words), daemon=True)
-            listener.start()
-            try:
-                self._relay(process.stdout)
-            finally:
-                process.kill()
-                listener.join(_CLOSE_S)
+            readers = (
+                threading.Thread(target=self._relay, args=(process.stdout,), name="mocap frames", daemon=True),
+                threading.Thread(target=_keep_last_line, args=(process.stderr, last_words), daemon=True),
+            )
+            for reader in readers:
+                reader.start()
+            ended = self._ends_by_itself(readers[0])
+            process.kill()
+            for reader in readers:
+                reader.join(_CLOSE_S)
+        if not ended:
+            return ""
         return last_words[0] if last_words and process.returncode >= 0 else f"it ended with status {process.returncode}"
 
+    def _ends_by_itself(self, relay: threading.Thread) -> bool:
+        """False when we are closing, or the child has hung: no back end reconnects, or asks twice."""
+        began_s = time.perf_counter()
+        while relay.is_alive():
+            deadline_s = self._latest_s + _HUNG_S if self._latest_s > began_s else began_s + _HUNG_UNSEEN_S
+            if self._closing.is_set() or time.perf_counter() > deadline_s:
+                return False
+            relay.join(_WATCH_S)
+        return True
+
     def _relay(self, frames: IO[bytes]) -> None:
-        while not self._closing.is_set() and len(prefix := frames.read(child.LENGTH.size)) == child.LENGTH.size:
+        while len(prefix := frames.read(child.LENGTH.size)) == child.LENGTH.size:
             if raw := decode_frame(frames.read(*child.LENGTH.unpack(prefix))):
                 self._deliver(raw)
 

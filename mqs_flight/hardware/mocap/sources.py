@@ -2,7 +2,7 @@
 
 from mqs_flight.flight.ports import Clock, PoseSource
 from mqs_flight.hardware.mocap.mock_client import MockStreamSource
-from mqs_flight.hardware.mocap.package_client import SYSTEMS, PackageSource
+from mqs_flight.hardware.mocap.package_client import SYSTEMS, PackageSource, server_host
 from mqs_flight.model.errors import RefusedError
 from mqs_flight.model.fleet import Fleet
 
@@ -14,6 +14,6 @@ def open_poses(fleet: Fleet, clock: Clock) -> PoseSource:
         return MockStreamSource(fleet, clock)
     if positioning.system not in SYSTEMS:
         raise RefusedError(f"There is no client for {positioning.system!r}. Use one of {', '.join(SYSTEMS)}.")
-    if not (positioning.host or positioning.options.get("hostname")):
+    if not server_host(positioning):
         raise RefusedError(f"The fleet gives no host for its {positioning.system} server. Add its name or address.")
     return PackageSource(fleet, clock)

@@ -3,12 +3,14 @@
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from cflib.crtp.crtpstack import CRTPPacket
 from cflib.crtp.radiodriver import RadioDriver, RadioManager
 
 from mqs_flight.flight.ports import Clock
+from mqs_flight.hardware.interpreter import hasten_switching
 from mqs_flight.hardware.radios import claim
 from mqs_flight.hardware.stock.link import StockLink
 from mqs_flight.hardware.transport import Line, Parcel
@@ -58,14 +60,15 @@ class Dongles:
     then wait for ever. `on_lost` is told, in place of a traceback across the console.
     """
 
-    def __init__(self, numbers: Iterable[int], on_lost: Callable[[int, str], None]) -> None:
+    def __init__(self, numbers: Sequence[int], on_lost: Callable[[int, str], None]) -> None:
         self._on_lost = on_lost
         self._held = {}
         self._threads: dict[int, threading.Thread] = {}
         self._outer_hook, threading.excepthook = threading.excepthook, self._thread_died
+        self._restore_switching = hasten_switching() if numbers else lambda: None
         try:
             for number in numbers:
-                self._held[number] = claim(number, lambda: RadioManager.open(number))  # noqa: B023 (called at once)
+                self._held[number] = claim(number, partial(RadioManager.open, number))
                 self._threads[number] = RadioManager._radios[number]
         except BaseException:
             self.release(time.perf_counter() + 1.0)
@@ -81,6 +84,7 @@ class Dongles:
             if not thread.is_alive():
                 RadioManager.remove(number)  # or the next to open this dongle would get the dead thread
         self._held, self._threads = {}, {}
+        self._restore_switching()
         if threading.excepthook == self._thread_died:
             threading.excepthook = self._outer_hook
 

@@ -1,0 +1,75 @@
+"""cflib's own radio:// driver, with all its threads, on the mock dongle.
+
+Order and progress are counted in packets, not in seconds, so that a loaded machine changes nothing.
+"""
+
+import errno
+import threading
+
+import pytest
+
+from tests.hardware.rig import radio_uris
+from tests.hardware.stock.usb_lab import radio_loop
+from tests.hardware.waiting import eventually
+
+LOAD, LAND, NOTIFY_STOP, EMERGENCY_STOP = b"\xfe", b"\x8c\x08", b"\x7d", b"\x6d\x03"
+
+
+@pytest.fixture(scope="module")
+def loop():
+    with radio_loop(radio_uris(8, dongles=2), dongles=2, packet_loss=0) as loop:
+        for tap in loop.taps:
+            tap.up = lambda packet: bytes([packet[0] | 0x0C]) + packet[1:]  # without safelink's bits
+        loop.connect().each_tick.append(lambda: loop.swarm.send_load(loop.everyone))
+        yield loop
+
+
+def delivered(loop):
+    return [drone.status().setpoints for drone in loop.drones]
+
+
+def test_it_runs_with_safelink_and_without_cflibs_other_threads(loop):
+    assert all(drone.connection.line.reliable for drone in loop.drones)
+    names = [thread.name for thread in threading.enumerate()]
+    assert names.count("RadioDriverThread") == 8
+    assert not {"ping_thread", "IncomingPacketHandlerThread", "ParamUpdaterThread"} & set(names)
+
+
+def test_a_dead_drone_delays_no_other_by_a_single_turn_and_comes_back(loop):
+    loop.taps[0].cut = True
+    before, exchanges = delivered(loop), loop.dongles[0].exchanges
+    for _ in range(20):  # the stock queue would have blocked at the second of these
+        landing = loop.drones[0].land(0, 2)
+    loop.until(lambda: loop.dongles[0].exchanges > exchanges + 80)
+    turns = (loop.dongles[0].exchanges - exchanges) / 4
+    gained = [now - then for now, then in zip(delivered(loop), before, strict=True)]
+    assert gained[0] <= 1
+    assert min(gained[2::2]) > 0.6 * turns
+    assert loop.drones[0].status().heard_s < min(drone.status().heard_s for drone in loop.drones[1:]) - 0.1
+
+    loop.taps[0].cut = False
+    assert loop.finish(landing).code in (0, 1)
+    loop.until(lambda: delivered(loop)[0] > before[0] + 5)
+
+
+def test_an_emergency_stop_is_at_worst_each_drones_second_packet(loop):
+    for drone in loop.drones:
+        for _ in range(10):
+            drone.land(0, 2)
+    stopper = threading.Thread(target=loop.swarm.emergency_stop)
+    stopper.start()
+    stopper.join()
+    marks = [len(tap.log) for tap in loop.taps]
+    eventually(lambda: all(tap.packets(EMERGENCY_STOP) for tap in loop.taps))  # and the flight loop need not even run
+    assert all(tap.packets().index(EMERGENCY_STOP) - mark <= 1 for tap, mark in zip(loop.taps, marks, strict=True))
+
+
+def test_an_unplugged_dongle_ends_its_own_links_only_and_closing_returns(loop, capfd):
+    loop.dongles[1].failure = errno.ENODEV
+    loop.until(lambda: all(drone.status().error for drone in loop.drones[1::2]))
+    assert "Crazyradio 1 failed, and may be unplugged" in loop.drones[1].status().error
+    assert "unplugged" in loop.finish(loop.drones[1].connect()).error
+    assert loop.finish(loop.drones[2].write_parameters({"ctrlMel.mass": 0.04})).ok
+    loop.swarm.close()
+    eventually(lambda: not loop.dongles[0].claimed)
+    assert "Traceback" not in capfd.readouterr().err
