@@ -2,8 +2,8 @@
 
 import errno
 import sys
-from collections import Counter
-from collections.abc import Callable
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
 
 import usb.core
@@ -84,6 +84,19 @@ def _share_out(wanted: list[int], serving: list[tuple[int, int]], plugged_in: in
     for channel, drones in Counter(wanted).most_common():
         load[dongle_of.setdefault(channel, min(range(plugged_in), key=load.__getitem__))] += drones
     return dongle_of
+
+
+def sharing_notes(addresses: Sequence[RadioAddress | None]) -> tuple[str, ...]:
+    """A warning for each dongle that must hop between channels, as `radio://*/` has it when dongles are too few."""
+    channels: dict[int, set[int]] = defaultdict(set)
+    for address in filter(None, addresses):
+        channels[address.dongle].add(address.channel)
+    return tuple(
+        f"Crazyradio {dongle} serves channels {', '.join(map(str, sorted(served)))}, which lowers its drones' rates. "
+        "Give each channel a dongle of its own."
+        for dongle, served in sorted(channels.items())
+        if len(served) > 1
+    )
 
 
 def claim(dongle: int | str, opener: Callable[[], Opened]) -> Opened:

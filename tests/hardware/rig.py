@@ -17,7 +17,7 @@ PROFILE = load_profile("cf21-mellinger")
 
 
 def radio_uris(count, dongles=1, suffix=""):
-    return [f"radio://{i % dongles}/{80 - 10 * (i % dongles)}/2M/E7E7E7E7{i + 1:02X}{suffix}" for i in range(count)]
+    return [f"radio://{i % dongles}/{80 - 4 * (i % dongles)}/2M/E7E7E7E7{i + 1:02X}{suffix}" for i in range(count)]
 
 
 def udp_uris(count, port=19850):
@@ -100,7 +100,7 @@ class Tap:
         return not self.cut and self._board.reachable
 
     def receive(self, packet, broadcast=False):
-        if packet := self.up(packet):
+        if packet := self.up(bytes([packet[0] | 0x0C]) + packet[1:]):  # without safelink's bits
             if len(packet) > 1:
                 self.log.append((self._lab.time, packet))
             self._board.receive(packet, broadcast)

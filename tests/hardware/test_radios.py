@@ -31,6 +31,13 @@ def test_wildcards_get_a_dongle_for_each_channel():
     assert dongles_of(["radio://1/80", "radio://*/80", "radio://*/60", "udp://127.0.0.1:1"], 2) == [1, 1, 0, None]
 
 
+def test_channels_that_must_share_a_dongle_are_mentioned():
+    with plugged_in(dongles(2)):
+        swarm = open_swarm(make_fleet(["radio://*/80", "radio://*/90", "radio://*/100"]), "stock", WallClock())
+        swarm.close()
+    assert [note.split(", which")[0] for note in swarm.notes] == ["Crazyradio 0 serves channels 80, 100"]
+
+
 def test_a_dongle_by_its_serial_number():
     assert dongles_of(["radio://abcdef0001/80"], 2) == [1]
     with pytest.raises(RefusedError, match=r"ABCDEF0007 is absent.*ABCDEF0000, ABCDEF0001"):

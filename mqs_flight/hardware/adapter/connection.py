@@ -75,16 +75,14 @@ class Connection:
         session, cf = self.session, self.session.cf
         fetcher = TableFetcher(session, tables)
         cf._start_connection_setup()
-        yield from session.until(lambda: cf.log._refresh_callback)  # set when the protocol version is known
+        yield from session.until_cflib_has(lambda: cf.log._refresh_callback, "telling its version")  # set after that
         protocol = cf.platform.get_protocol_version()
         if protocol < _OLDEST_PROTOCOL:
             raise TaskError(f"the firmware speaks protocol {protocol}, which is too old. Update it with cfclient")
         self.versions["protocol"] = str(protocol)
         yield from fetcher.supply()  # log variables; cflib then lists the memories
         yield from fetcher.supply()  # parameters; cflib then reads them all
-        yield from session.until(lambda: session.exchanges.idle)
-        if not cf.param.is_updated:
-            raise TaskError("the drone did not give the value of every parameter")
+        yield from session.until_cflib_has(lambda: cf.param.is_updated, "giving its parameters")
         yield from self._read_names()
         yield from self.join_leaders(False)
         self.ready = True

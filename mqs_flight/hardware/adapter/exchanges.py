@@ -73,12 +73,13 @@ class Exchanges:
         conversation = crtp.conversation(packet)
         if conversation is None:
             return True
-        for exchange in self._in_flight:
-            if exchange.conversation == conversation:
-                exchange.reply = packet[1:]
-                self._finish(exchange)
-                return True
-        return False
+        asking = [exchange for exchange in self._in_flight if exchange.conversation == conversation]
+        # Replies to equal commands cannot be told apart. If each answered only the oldest, then after one lost reply
+        # the newest command would always be left waiting.
+        for exchange in asking[:1] + [exchange for exchange in asking[1:] if exchange.delivered]:
+            exchange.reply = packet[1:]
+            self._finish(exchange)
+        return bool(asking)
 
     def chase(self, now: float) -> None:
         """Send again, or give up on, what has had no reply."""

@@ -6,6 +6,7 @@ deadlock. Work of several steps is a generator (a `Task`) that yields while it w
 
 import logging
 from collections.abc import Callable, Generator
+from types import SimpleNamespace
 from typing import TypeVar
 
 from cflib.crazyflie import Crazyflie, State
@@ -36,7 +37,7 @@ class TaskError(Exception):
 
 
 class LineDriver(CRTPDriver):
-    """The link driver under cflib. `send_packet` runs under cflib's send lock, so it only queues."""
+    """The link driver under cflib. It only queues."""
 
     def __init__(self, line: Line, exchanges: Exchanges, clock: Clock) -> None:
         super().__init__()
@@ -67,6 +68,8 @@ class Session:
         self.cf = Crazyflie()
         self.cf.link = self._driver  # given to the constructor or to open_link, it would start the receiving thread
         self.cf.state = State.CONNECTED
+        # One thread needs no lock, and after an exception under this one, even Ctrl-C, cflib would wait on it for ever.
+        self.cf._send_lock = SimpleNamespace(acquire=lambda: None, release=lambda: None)
         self.cf.connected.callbacks.clear()  # one of them starts the ping thread
 
     def pump(self, now: float) -> None:
@@ -109,11 +112,18 @@ class Session:
         return self.exchanges.send(self.packet_of(call, *arguments))
 
     def until(self, condition: Callable[[], object]) -> Task[None]:
-        """Wait for something that cflib's own requests bring about."""
+        """Wait, unless a request goes unanswered meanwhile."""
         failures = self.exchanges.failures
         while not condition():
             if self.exchanges.failures > failures:
                 raise TaskError(_NO_REPLY)
+            yield
+
+    def until_cflib_has(self, condition: Callable[[], object], what: str) -> Task[None]:
+        """For cflib's chains of requests, where each reply sets off the next. One that it dislikes ends the chain."""
+        for _ in self.until(condition):
+            if self.exchanges.idle:
+                raise TaskError(f"the drone gave a reply that cflib could not use, in {what}")
             yield
 
     def reply_to(self, exchange: Exchange, length: int = 0) -> Task[bytes]:

@@ -2,8 +2,11 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from types import FunctionType
 
 import numpy as np
+from cflib.crazyflie import commander as cflib_commander
 
 from mqs_flight.flight.ports import Clock, Request
 from mqs_flight.hardware.adapter import crtp
@@ -19,6 +22,13 @@ _FARTHEST_M = 1e4  # a position beyond this is a fault, not a place
 _CLOSE_S = 0.5
 _CLOSE_RESTARTING_S = 2.0  # a drone left in the middle of a restart would stay off
 _CLOSE_STEP_S = 0.01
+
+# cflib's own method, with a memory for the attitude's code: working that out takes four fifths of its time, and a
+# drone's yaw seldom changes. A copy, so that other users of cflib in this process see no difference.
+_send_full_state = FunctionType(
+    cflib_commander.Commander.send_full_state_setpoint.__code__,
+    vars(cflib_commander) | {"compress_quaternion": lru_cache(1024)(cflib_commander.compress_quaternion)},
+)
 
 
 class CflibSwarm:
@@ -67,7 +77,7 @@ class CflibSwarm:
             commander = connection.session.cf.commander
             if max(map(abs, position)) <= _FULL_STATE_RANGE:
                 attitude = (0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2))
-                commander.send_full_state_setpoint(position, velocity, acceleration, attitude, 0.0, 0.0, 0.0)
+                _send_full_state(commander, position, velocity, acceleration, attitude, 0.0, 0.0, 0.0)
             else:  # a clipped position would send the drone elsewhere; this packet has floats, but no feed-forward
                 commander.send_position_setpoint(*position, math.degrees(math.remainder(yaw, math.tau)))
         self._transport.wake()
@@ -133,9 +143,10 @@ class CflibSwarm:
             self.pump()
             connections = [drone.connection for drone in self._drones if drone.connection and drone.is_open]
             limit = _CLOSE_RESTARTING_S if any(connection.restarting for connection in connections) else _CLOSE_S
-            if all(connection.settled for connection in connections) or self._clock.now() - began > limit:
+            settled = all(connection.settled for connection in connections)
+            self._clock.sleep_until(self._clock.now() + _CLOSE_STEP_S)  # even so: a thread may hold the last packet
+            if settled or self._clock.now() - began > limit:
                 return
-            self._clock.sleep_until(self._clock.now() + _CLOSE_STEP_S)
 
 
 def _take_leave(connection: Connection, airborne: bool) -> None:

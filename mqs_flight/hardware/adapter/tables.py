@@ -61,7 +61,7 @@ class TableFetcher:
     def supply(self) -> Task[None]:
         """Get the table that cflib has just asked about, then let it go on."""
         session = self._session
-        yield from session.until(lambda: session.withheld)
+        yield from session.until_cflib_has(lambda: session.withheld, "listing its tables and memories")
         info, session.withheld = session.withheld or b"", None
         size, checksum = _INFO.unpack_from(info) if len(info) >= _INFO.size else (0, 0)
         if not size:

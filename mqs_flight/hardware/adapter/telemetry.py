@@ -37,6 +37,7 @@ class TelemetryBlock:
         self._session = session
         self._config: LogConfig | None = None
         self._wanted_steps = 0
+        self._creating = False
         self.newest: Telemetry | None = None
         self._expected_s = math.inf  # samples have been due since then
         self._wraps = 0
@@ -56,27 +57,28 @@ class TelemetryBlock:
         self._config = None
 
     def is_lost(self) -> bool:
-        config = self._config
-        return (
-            config is not None and self._session.line.heard_s - self._expected_s > _MISSING_S + config.period * _STEP_S
-        )
+        if self._config is None or self._creating:
+            return False
+        return self._session.line.heard_s - self._expected_s > _MISSING_S + self._config.period * _STEP_S
 
     def create(self) -> Task[None]:
         session, log = self._session, self._session.cf.log
         for name in _VARIABLES:
             if log.toc.get_element(*name.split(".")) is None:
                 raise TaskError(f"the firmware has no log variable {name}; update it to release 2023.11 or later")
-        self._expected_s = math.inf
+        yield from session.until(lambda: not self._creating)
+        self._creating = True
         try:
             if log.log_blocks:
                 yield from session.reply_to(session.send(log.reset))
-            before, config = self.newest, self._new_config()
-            yield from session.until(lambda: config.started or config.err_no or config is not self._config)
+            config = self._new_config()
+            yield from session.until(lambda: config.started or config.err_no)
         finally:
-            self._expected_s = session.clock.now()
+            self._creating, self._expected_s = False, session.clock.now()
         if config.err_no:
             self.stop()
             raise TaskError(f"the drone refused the log block, with code {config.err_no}", config.err_no)
+        before = self.newest
         yield from session.until(lambda: self.newest is not before)
 
     def _new_config(self) -> LogConfig:
@@ -98,13 +100,13 @@ class TelemetryBlock:
         x, y, z, vx, vy, vz, code, millivolts, supervisor, rssi = values.values()
         qx, qy, qz, qw = decompress_quaternion(code).tolist()
         now, uptime_s = self._session.arrived_s, self._uptime(stamp_ms / 1000)
-        if config is self._config and config.started:
+        if config.started and config is self._config:
             self._pace(config, now, uptime_s)
         position, velocity = (x / 1000, y / 1000, z / 1000), (vx / 1000, vy / 1000, vz / 1000)
         self.newest = Telemetry(
             now, uptime_s, position, velocity, (qx, qy, qz, qw), millivolts / 1000, supervisor, rssi
         )
-        self._expected_s = max(now, self._expected_s)
+        self._expected_s = now
 
     def _uptime(self, stamp_s: float) -> float:
         """The stamp has 24 bits; its wrap after 4.66 hours must not look like a reboot."""

@@ -48,7 +48,7 @@ def _outcome(session: Session, success: Caller, failure: Caller) -> Task[bytes]:
     success.add_callback(succeeded)
     failure.add_callback(failed)
     try:
-        yield from session.until(lambda: outcomes)
+        yield from session.until_cflib_has(lambda: outcomes, "the upload")
     finally:
         success.remove_callback(succeeded)
         failure.remove_callback(failed)

@@ -71,7 +71,7 @@ class StreamServer:
         self._renew(now)
         if not self._subscribers:
             return
-        seen = np.flatnonzero(np.isfinite(positions).all(axis=1))
+        seen = np.flatnonzero(np.isfinite(positions).all(axis=1)).tolist()
         self._number += 1
         data = encode_frame(self._number, now, [names[i] for i in seen], np.hstack([positions, quaternions])[seen])
         for address in self._subscribers:

@@ -28,9 +28,6 @@ class StockLink(ABC):
     def attach(self) -> None:
         """Join the connected driver to the line."""
 
-    def detach(self) -> None:
-        self.driver.close()
-
     def _keep(self, previous: "StockLink | None") -> None:
         if previous:
             previous.join(None)
@@ -44,4 +41,4 @@ class StockLink(ABC):
             self.attach()
             self.hung_up.wait()
         finally:
-            self.detach()
+            self.driver.close()

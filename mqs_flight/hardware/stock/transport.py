@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from urllib.parse import urlsplit
 
 from mqs_flight.flight.ports import Clock
-from mqs_flight.hardware.radios import locate
+from mqs_flight.hardware.radios import locate, sharing_notes
 from mqs_flight.hardware.stock.link import StockLink
 from mqs_flight.hardware.stock.radio import Dongles, RadioLink
 from mqs_flight.hardware.stock.udp import Sender, UdpLink
@@ -19,11 +19,10 @@ _CLOSE_S = 1.5
 class StockTransport:
     """Raises RefusedError for a URI that cannot be flown, or a dongle that cannot be had."""
 
-    notes: tuple[str, ...] = ()
-
     def __init__(self, fleet: Fleet, clock: Clock) -> None:
         self._fleet, self._clock = fleet, clock
         self._addresses = locate(fleet)
+        self.notes = sharing_notes(self._addresses)
         self._hosts = {index: _host(drone) for index, drone in enumerate(fleet.drones) if not self._addresses[index]}
         self._links: dict[int, StockLink] = {}  # the latest of each drone
         self._lost: dict[int, str] = {}  # dongles, and why

@@ -2,7 +2,6 @@
 
 import contextlib
 import queue
-import socket
 import threading
 
 from cflib.crtp.crtpstack import CRTPPacket
@@ -33,12 +32,8 @@ class UdpLink(StockLink):
         for packet in self.line.outgoing(self.clock.now()):
             self.driver.send_packet(CRTPPacket(packet[0], packet[1:]))
 
-    def detach(self) -> None:
-        """Wake the driver's receiving thread, which closing would otherwise wait up to 1 s for."""
-        self.driver._thread._sp = True
-        with contextlib.suppress(OSError):
-            self.driver.socket.shutdown(socket.SHUT_RD)
-        super().detach()
+    def join(self, timeout: float | None) -> None:
+        """Nothing depends on a socket's being closed, and the driver takes up to 1 s over it."""
 
 
 class Sender:

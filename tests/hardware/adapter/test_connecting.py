@@ -116,3 +116,10 @@ def test_closing_lets_a_restart_finish():
     rig.swarm.close()
     assert request.ok
     assert rig.taps[0].packets(b"\xff\xfe") == [b"\xff\xfe\x02", b"\xff\xfe\x03"]
+
+
+@pytest.mark.parametrize(("prefix", "what"), [(b"\x4c\x01", "memories"), (PARAMETER_READ + b"\x05\x00", "parameters")])
+def test_a_reply_that_cflib_cannot_read_fails_the_connection_instead_of_hanging_it(prefix, what):
+    rig = Rig(radio_uris(1))
+    rig.taps[0].down = lambda packet: prefix if packet.startswith(prefix) else packet
+    assert rig.finish(rig.drones[0].connect()).error.endswith(what)

@@ -3,15 +3,18 @@
 import errno
 import math
 import struct
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
+from mqs_flight.hardware.adapter.session import LineDriver
 from tests.hardware.rig import Rig, glide, lose_first, radio_uris, udp_uris
 
 FULL_STATE, POSITION_SETPOINT, NOTIFY_STOP, ZERO_THRUST = b"\x7c\x06", b"\x7c\x07", b"\x7d", b"\x3c"
 POSITION, POSE, EMERGENCY_STOP = b"\x6c", b"\x6d\x08", b"\x6d\x03"
 TAKE_OFF, LAND, GO_TO, START = b"\x8c\x07", b"\x8c\x08", b"\x8c\x0c", b"\x8c\x0d"
+OLD_START = b"\x8c\x05"
 ONE = np.array([0])
 NAN, INF = math.nan, math.inf
 
@@ -112,7 +115,7 @@ def test_a_whole_small_flight(protocol):
     rig.run(1.5)
     for start, tap in zip(starts, rig.taps, strict=True):
         assert start.ok
-        assert start.acted_s == pytest.approx(tap.times(START if protocol == 12 else b"\x8c\x05")[0], abs=0.003)
+        assert start.acted_s == pytest.approx(tap.times(START if protocol == 12 else OLD_START)[0], abs=0.003)
     assert rig.lab.true_positions() == pytest.approx(slots + np.array([0.22, 0, 0]), abs=0.08)
     end_stream = rig.hold(slots)
     rig.run(3)
@@ -172,3 +175,37 @@ def test_closing_spares_the_airborne_and_sends_what_waits():
     assert landing.ok
     assert rig.taps[1].packets(ZERO_THRUST) == []
     assert rig.drones[0].land(0, 2).error == "the link was closed"
+
+
+def test_a_command_repeated_after_a_lost_reply_is_answered():
+    rig = Rig(radio_uris(1), packet_loss=0).connect()
+    rig.taps[0].down = lose_first(b"\x8c\x03")
+    rig.drones[0].stop_motors()
+    rig.run(0.4)
+    again = rig.drones[0].stop_motors()
+    rig.run(0.05)
+    assert again.ok
+
+
+def test_an_interrupt_inside_cflib_does_not_stop_the_next_command(monkeypatch):
+    rig = Rig(radio_uris(1)).connect()
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(LineDriver, "send_packet", Mock(side_effect=KeyboardInterrupt))
+        setpoint(rig, (0, 0, 1))()
+    assert rig.finish(rig.drones[0].stop_motors()).ok
+
+
+@pytest.mark.parametrize("protocol", [7, 12])
+def test_a_broadcast_start_reaches_a_leader_that_missed_it_and_leaves_no_group_behind(protocol):
+    rig = Rig(radio_uris(3), link="scheduled", protocol_version=protocol, packet_loss=0).connect().hover()
+    places, leaders = rig.lab.true_positions().copy(), rig.drones[:2]
+    rig.all_do(lambda drone: drone.upload(glide(places[rig.drones.index(drone)])), leaders)
+    start = START if protocol == 12 else OLD_START
+    rig.taps[1].up = lose_first(start, 3)
+    first, second = rig.swarm.start_trajectories([0, 1])
+    rig.run(2)
+    assert first.ok and second.ok
+    assert 0.1 < second.acted_s - first.acted_s < 0.2
+    assert rig.taps[2].packets(start)  # it heard, but is not in the group
+    assert (rig.lab.true_positions() - places)[:, 0] == pytest.approx([0.22, 0.22, 0], abs=0.08)
+    assert not any(drone.connection.in_leaders for drone in rig.drones)

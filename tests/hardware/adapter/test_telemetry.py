@@ -105,3 +105,12 @@ def test_a_dead_link_shows_within_a_fifth_of_a_second_and_a_live_one_never_does(
     assert "link was lost" in rig.drones[0].status().error
     assert pending.error
     assert max(silences) < 0.15
+
+
+def test_starting_again_and_again_leaves_one_block_at_the_last_rate():
+    rig, samples = listening(radio_uris(1), 50), []
+    requests = [rig.drones[0].start_telemetry(rate_hz) for rate_hz in (20, 25, 10)]
+    assert all(rig.finish(request).ok for request in requests)
+    rig.taps[0].down = lambda packet: samples.append(packet[:1]) or packet
+    rig.run(2)
+    assert samples.count(DATA) == pytest.approx(20, abs=1)

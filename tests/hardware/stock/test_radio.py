@@ -18,8 +18,6 @@ LOAD, LAND, NOTIFY_STOP, EMERGENCY_STOP = b"\xfe", b"\x8c\x08", b"\x7d", b"\x6d\
 @pytest.fixture(scope="module")
 def loop():
     with radio_loop(radio_uris(8, dongles=2), dongles=2, packet_loss=0) as loop:
-        for tap in loop.taps:
-            tap.up = lambda packet: bytes([packet[0] | 0x0C]) + packet[1:]  # without safelink's bits
         loop.connect().each_tick.append(lambda: loop.swarm.send_load(loop.everyone))
         yield loop
 
