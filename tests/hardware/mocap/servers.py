@@ -108,3 +108,41 @@ class Vrpn(TcpServer):
     @staticmethod
     def message(sender, kind, payload):
         return struct.pack(">6i", 24 + len(payload), 1, 0, sender, kind, 0) + payload + bytes(-len(payload) % 8)
+
+
+class Qtm(TcpServer):
+    """Qualisys's real-time protocol 1.19. Here a pose is millimetres and three Euler angles in degrees."""
+
+    @property
+    def base_port(self):
+        """What a client is told; it adds 1 for the little-endian protocol."""
+        return self.port - 1
+
+    def talk(self, client):
+        client.sendall(self.message(1, b"QTM RT Interface connected\0"))
+        while command := client.recv(8, socket.MSG_WAITALL):
+            word = client.recv(struct.unpack("<I4x", command)[0] - 8, socket.MSG_WAITALL).split()[0].rstrip(b"\0")
+            if word == b"Version":
+                client.sendall(self.message(1, b"Version set to 1.19\0"))
+            elif word == b"GetState":
+                client.sendall(self.message(6, b"\x01"))  # the event "connected"
+            elif word == b"GetParameters":
+                client.sendall(self.message(2, self.settings()))
+            elif word == b"QTMVersion":  # the last that it asks
+                client.sendall(self.message(1, b"QTM Version is 2.17\0"))
+                break
+        while self.running:
+            bodies = b"".join(struct.pack("<6f", *pose) for pose in self.measure().values())
+            component = struct.pack("<IIIHH", 16 + len(bodies), 6, len(self.names), 0, 0) + bodies
+            client.sendall(self.message(3, struct.pack("<QII", 0, 1, 1) + component))
+            time.sleep(0.01)
+
+    def settings(self):
+        bodies = "".join(f"<Body><Name>{name}</Name><RGBColor>0</RGBColor></Body>" for name in self.names)
+        angles = "<Euler><First>Roll</First><Second>Pitch</Second><Third>Yaw</Third></Euler>"
+        six = f"<The_6D><Bodies>{len(self.names)}</Bodies>{bodies}{angles}</The_6D>"
+        return f"<QTM_Parameters_Ver_1.19>{six}</QTM_Parameters_Ver_1.19>\0".encode()
+
+    @staticmethod
+    def message(kind, payload):
+        return struct.pack("<II", 8 + len(payload), kind) + payload

@@ -16,7 +16,7 @@ from mqs_flight.hardware.mocap import package_client
 from mqs_flight.hardware.mocap.sources import open_poses
 from mqs_flight.model.errors import RefusedError
 from mqs_flight.model.fleet import Fleet, FleetDrone, Positioning
-from tests.hardware.mocap.servers import LOOPBACK, Motive, Vrpn
+from tests.hardware.mocap.servers import LOOPBACK, Motive, Qtm, Vrpn
 from tests.hardware.waiting import eventually
 
 pytest.importorskip("motioncapture")
@@ -67,6 +67,14 @@ def test_optitrack_y_up_hidden_and_frozen():
         assert "repeats an old pose for cf2" in source.problem()
 
 
+def test_qualisys_in_millimetres_and_degrees():
+    poses = {"cf1": (np.nan,) * 6, "cf2": (1, 500, 250, 0, 0, 90)}
+    with Qtm(poses) as server, client("qualisys", server.base_port) as source:
+        frame = frame_where(source, [False, True])
+        assert frame.positions[1] == pytest.approx([0.001, 0.5, 0.25], abs=1e-5)
+        assert frame.quaternions[1] == pytest.approx([0, 0, HALF, HALF], abs=1e-6)
+
+
 def test_vrpn():
     with Vrpn(POSES) as server, client("vrpn", server.port, host=f"tcp://{LOOPBACK}") as source:
         frame = frame_where(source, [True, True])
@@ -96,8 +104,9 @@ def test_a_connect_that_never_returns_blocks_nothing(closed_port):
 
 
 def test_the_packages_error_reaches_the_user(closed_port):
-    with client("qualisys", closed_port) as source:
-        eventually(lambda: f"Error connecting QTM on address: {LOOPBACK}:{closed_port}" in source.problem())
+    base_port = closed_port - 1  # the client adds 1
+    with client("qualisys", base_port) as source:
+        eventually(lambda: f"Error connecting QTM on address: {LOOPBACK}:{base_port}" in source.problem())
 
 
 STATION = """

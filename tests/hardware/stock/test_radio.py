@@ -8,7 +8,7 @@ import threading
 
 import pytest
 
-from tests.hardware.rig import radio_uris
+from tests.hardware.rig import glide, radio_uris
 from tests.hardware.stock.usb_lab import radio_loop
 from tests.hardware.waiting import eventually
 
@@ -24,6 +24,17 @@ def loop():
 
 def delivered(loop):
     return [drone.status().setpoints for drone in loop.drones]
+
+
+def test_a_drone_that_answers_too_late_for_safelink_still_works():
+    with radio_loop(radio_uris(1), packet_loss=0.05) as loop:
+        drone, loop.taps[0].cut = loop.drones[0], True
+        connecting = drone.connect()
+        loop.until(lambda: loop.dongles[0].exchanges > 12)  # the driver asks for it ten times
+        loop.taps[0].cut = False
+        assert loop.finish(connecting).error == ""
+        assert not drone.connection.line.reliable
+        assert loop.finish(drone.upload(glide((0, 0, 1)))).error == ""
 
 
 def test_it_runs_with_safelink_and_without_cflibs_other_threads(loop):
