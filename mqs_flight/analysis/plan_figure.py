@@ -24,9 +24,7 @@ def plan_figure(plan: Plan) -> Figure:
     paths = plan.positions(times)
     figure = Figure(figsize=(13, 8), dpi=100)
     grid = figure.add_gridspec(6, 3, left=0.06, right=0.98, top=0.89, bottom=0.07, hspace=1.9, wspace=0.25)
-    above = figure.add_subplot(
-        grid[:4, :2], title="From above (paler obstacles are lower)", xlabel="x, m", ylabel="y, m"
-    )
+    above = figure.add_subplot(grid[:4, :2], title="From above; paler is lower", xlabel="x, m", ylabel="y, m")
     _draw_arena(above, plan, [0, 1])
     _draw_paths(above, paths[..., :2])
     _draw_shapes(above, plan, paths[..., :2])
