@@ -1,0 +1,226 @@
+"""Whether δ held: each drone's deviation, its breaches and tracking gaps, and the verdict."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mqs_flight.analysis.spans import (
+    ALWAYS,
+    Span,
+    finite_rows,
+    lengths,
+    mission_span,
+    planned_span,
+    recorded_span,
+    runs,
+    sample_period,
+)
+from mqs_flight.model.arrays import Bools, Floats
+from mqs_flight.model.errors import InputError
+from mqs_flight.model.record import FlightRecord, Phase, Track
+
+GAP_LIMIT_S = 0.1  # even in free fall, a drone strays only 12 mm from the chord between two samples this far apart
+SLOW_GAP_PERIODS = 2.5  # a recording under 25 Hz may miss one sample, ...
+SLOW_GAP_LIMIT_S = 0.5  # ... up to this
+MAX_CRITERION = 1000
+CLOCK_SLACK_S = 1e-6  # rounding in time stamps
+
+
+@dataclass(frozen=True)
+class Criteria:
+    """What a flight is judged by."""
+
+    delta: float | None = None  # δ, m; None: the plan's, if there is a plan
+    window: Span = ALWAYS
+    gap_limit_s: float | None = None  # None: by the recording's rate
+
+    def __post_init__(self) -> None:
+        for flag, value, unit in ("--delta", self.delta, "metres"), ("--gap-limit", self.gap_limit_s, "seconds"):
+            if value is not None and not 0 < value <= MAX_CRITERION:
+                cure = f"Give {unit} above 0 and up to {MAX_CRITERION}, such as 0.15."
+                raise InputError(f"{flag} {value:g} is out of range", cure=cure)
+
+
+class Moment(NamedTuple):
+    """An extreme value, when it occurred, and the ids of the drones concerned."""
+
+    value: float
+    t: float
+    drones: tuple[int, ...]
+
+
+class Breach(NamedTuple):
+    drone: int
+    span: Span
+    peak_m: float
+    peak_t: float
+
+
+class Gap(NamedTuple):
+    """From one valid sample to the next."""
+
+    drone: int
+    span: Span
+
+
+@dataclass(frozen=True, eq=False)
+class DroneResult:
+    track: Track
+    deviation: Floats  # (S,) m from the planned position, in every phase; NaN where either is unknown
+    valid: Bools  # (S,) has a position, and lies in the window
+    judged: Bools  # (S,) counts against δ
+    worst: Moment | None
+    rms_m: float | None
+    breaches: tuple[Breach, ...]
+    gaps: tuple[Gap, ...]  # longer than the limit
+
+
+@dataclass(frozen=True, eq=False)
+class Judgement:
+    verdict: str  # within | exceeded | incomplete | no-bound
+    reasons: tuple[str, ...]  # why the evidence is incomplete, or why there is no bound
+    delta: float | None
+    gap_limit_s: float
+    mission: Span | None
+    span: Span | None  # what the verdict covers: the mission within the window, or with no mission the window
+    drones: tuple[DroneResult, ...]
+
+    @property
+    def worst(self) -> Moment | None:
+        return max((drone.worst for drone in self.drones if drone.worst), default=None)
+
+    @property
+    def breaches(self) -> list[Breach]:
+        return sorted((breach for drone in self.drones for breach in drone.breaches), key=lambda breach: breach.span)
+
+    @property
+    def gaps(self) -> list[Gap]:
+        return sorted((gap for drone in self.drones for gap in drone.gaps), key=lambda gap: gap.span)
+
+
+def judge(record: FlightRecord, criteria: Criteria) -> Judgement:
+    """`exceeded` outranks `incomplete`: a breach that was seen stands, whatever else went unseen."""
+    shown = _window_in(record, criteria.window)
+    mission = mission_span(record)
+    span = mission.overlap(criteria.window) if mission else shown
+    delta = criteria.delta or (record.plan.delta if record.plan else None)
+    limit = criteria.gap_limit_s or _gap_limit(record)
+    expected = span if mission or record.format != "mqs" else None
+    drones = tuple(
+        _judge_drone(track, _owed(record, track, expected), criteria.window, delta, limit) for track in record.tracks
+    )
+    if record.format != "mqs" and mission is None and planned_span(record) is None:
+        verdict, reasons = "no-bound", ["the recording has no setpoints, and no plan was given with --plan"]
+    elif record.format != "mqs" and delta is None:
+        verdict, reasons = "no-bound", ["no δ was given with --delta"]
+    else:
+        reasons = _missing_mission(record, mission, criteria.window, limit) + _missing_drones(record, drones, limit)
+        if not reasons and not any(drone.worst for drone in drones):
+            reasons = ["no sample has both a position and a reference"]
+        verdict = "exceeded" if any(drone.breaches for drone in drones) else "incomplete" if reasons else "within"
+    return Judgement(verdict, tuple(reasons), delta, limit, mission, span, drones)
+
+
+def _window_in(record: FlightRecord, window: Span) -> Span | None:
+    recorded = recorded_span(record)
+    if recorded and not recorded.overlap(window):
+        raise InputError(
+            f"the window lies outside the recording, which runs from {recorded.start:.2f} to {recorded.end:.2f} s",
+            file=record.source,
+            cure="Give --window times in that range.",
+        )
+    return recorded.overlap(window) if recorded else None
+
+
+def _gap_limit(record: FlightRecord) -> float:
+    clocks = {id(track.t): track.t for track in record.tracks}.values()
+    period = max((sample_period(t) for t in clocks), default=0.0)
+    return round(min(max(GAP_LIMIT_S, SLOW_GAP_PERIODS * period), SLOW_GAP_LIMIT_S), 3)
+
+
+def _owed(record: FlightRecord, track: Track, span: Span | None) -> Span | None:
+    """When a track owes us positions. Without a plan, the logs of several drones need not begin and end together."""
+    if span is None or record.plan or record.reference_span_s or not len(track.t):
+        return span
+    return span.overlap(Span(float(track.t[0]), float(track.t[-1])))
+
+
+def _judge_drone(track: Track, span: Span | None, window: Span, delta: float | None, limit: float) -> DroneResult:
+    valid = finite_rows(track.position) & window.holds(track.t)
+    deviation = np.full(len(track.t), np.nan) if track.planned is None else lengths(track.position - track.planned)
+    if span is None:
+        return DroneResult(track, deviation, valid, np.zeros_like(valid), None, None, (), ())
+    seen = valid & span.holds(track.t)
+    judged = seen & np.isfinite(deviation)
+    if track.phase is not None:
+        seen = judged = judged & (track.phase == Phase.MISSION)
+    gaps = _gaps(track.id, track.t[seen], span, limit)
+    t, values = track.t[judged], deviation[judged]
+    if not len(t):
+        return DroneResult(track, deviation, valid, judged, None, None, (), gaps)
+    peak = int(np.argmax(values))
+    worst = Moment(float(values[peak]), float(t[peak]), (track.id,))
+    breaches = _breaches(track.id, t, values, delta, limit) if delta else ()
+    return DroneResult(track, deviation, valid, judged, worst, _rms(t, values, limit), breaches, gaps)
+
+
+def _gaps(drone: int, seen: Floats, span: Span, limit: float) -> tuple[Gap, ...]:
+    t = np.concatenate([[span.start], seen, [span.end]])
+    long = np.flatnonzero(np.diff(t) > limit + CLOCK_SLACK_S)
+    return tuple(Gap(drone, Span(float(t[k]), float(t[k + 1]))) for k in long)
+
+
+def _rms(t: Floats, values: Floats, limit: float) -> float:
+    """Over time, not over samples: a logger that writes in bursts must not weight its bursts."""
+    period = sample_period(t) or 1.0
+    steps = np.diff(t, append=t[-1] + period)
+    return float(np.sqrt(np.average(values**2, weights=np.where(steps > limit, period, steps))))
+
+
+def _breaches(drone: int, t: Floats, values: Floats, delta: float, limit: float) -> tuple[Breach, ...]:
+    def crossing(over: int, under: int) -> float:
+        if not 0 <= under < len(t) or abs(t[under] - t[over]) > limit:
+            return float(t[over])
+        return float(t[over] + (t[under] - t[over]) * (values[over] - delta) / (values[over] - values[under]))
+
+    breaches = []
+    for first, last in zip(*runs(values > delta), strict=True):
+        peak = first + int(np.argmax(values[first : last + 1]))
+        span = Span(crossing(first, first - 1), crossing(last, last + 1))
+        breaches.append(Breach(drone, span, float(values[peak]), float(t[peak])))
+    return tuple(breaches)
+
+
+def _missing_mission(record: FlightRecord, mission: Span | None, window: Span, limit: float) -> list[str]:
+    reasons = []
+    recorded = recorded_span(record)
+    if record.cut_off and (recorded is None or window.end > recorded.end):
+        reasons.append("the recording is cut off")
+    if mission is None:
+        return [*reasons, "the mission never began" if record.format == "mqs" else "the mission is not recorded"]
+    if mission.overlap(window) is None:
+        return [*reasons, f"the window misses the mission, which ran from {mission.start:.2f} to {mission.end:.2f} s"]
+    planned = planned_span(record)
+    if planned and record.outcome != "completed":
+        if mission.start > max(planned.start, window.start) + limit and record.format != "mqs":
+            reasons.append(f"the recording begins {mission.start - planned.start:.1f} s into the mission")
+        if mission.end < min(planned.end, window.end) - limit:
+            flown = max(mission.end - planned.start, 0.0)
+            reasons.append(f"the mission ends after {flown:.1f} of its {planned.duration:.1f} s")
+    return reasons
+
+
+def _missing_drones(record: FlightRecord, drones: tuple[DroneResult, ...], limit: float) -> list[str]:
+    reasons = []
+    referenced = [drone for drone in drones if drone.track.planned is not None]
+    if record.plan and record.format != "mqs" and len(referenced) < record.plan.formation.count:
+        reasons.append(f"only {len(referenced)} of the plan's {record.plan.formation.count} drones are recorded")
+    if gaps := [gap for drone in referenced for gap in drone.gaps]:
+        longest = max(gaps, key=lambda gap: gap.span.duration)
+        others = f", the longest of {len(gaps)} gaps" if len(gaps) > 1 else ""
+        reasons.append(
+            f"drone {longest.drone} has no deviation for {longest.span.duration:.2f} s from {longest.span.start:.2f} s"
+            f"{others} (the limit is {limit:g} s)"
+        )
+    return reasons

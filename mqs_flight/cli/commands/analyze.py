@@ -1,0 +1,77 @@
+"""`mqs analyze`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mqs_flight.cli.options import JsonOption, OutputOption
+from mqs_flight.cli.recording_options import (
+    BodiesOption,
+    ColumnsOption,
+    PlanOption,
+    RateOption,
+    StartOption,
+    TimeScaleOption,
+    TimeUnitOption,
+    TopicOption,
+    UnitsOption,
+    UpOption,
+    WindowOption,
+)
+from mqs_flight.cli.terminal import command_terminal
+
+
+def command(
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...", help="Our flight.mcap, or a Motive, Vicon, Qualisys, uSD, CSV or ROS 2 file."
+        ),
+    ],
+    plan: PlanOption = None,
+    delta: Annotated[float | None, typer.Option(metavar="M", help="The bound δ in metres; else the plan's.")] = None,
+    window: WindowOption = None,
+    gap_limit: Annotated[
+        float | None, typer.Option(metavar="S", help="The longest tracking gap to let pass; usually 0.1 s.")
+    ] = None,
+    compare: Annotated[bool, typer.Option("--compare", help="Each file is a flight of its own.")] = False,
+    figures: Annotated[bool, typer.Option("--figures", help="Also write every figure as PNG and PDF.")] = False,
+    time_scale: TimeScaleOption = 1.0,
+    start: StartOption = None,
+    columns: ColumnsOption = None,
+    units: UnitsOption = None,
+    up: UpOption = None,
+    time_unit: TimeUnitOption = None,
+    rate: RateOption = None,
+    body: BodiesOption = None,
+    topic: TopicOption = None,
+    output: OutputOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Say whether δ held, why not, and what to change. Writes summary.json and report.html.
+
+    Several of our logs are compared side by side. Several other files are read as the drones of one flight, unless
+    --compare is given.
+
+    Example: mqs analyze flight.mcap --figures -o analysis
+    """
+    with command_terminal(as_json) as terminal:
+        from mqs_flight.analysis.judgement import Criteria
+        from mqs_flight.analysis.spans import parse_window
+        from mqs_flight.formats.recordings.options import ImportOptions, parse_columns
+        from mqs_flight.workflows import analysing
+        from mqs_flight.workflows.reading import Reading
+
+        imports = ImportOptions(parse_columns(columns or ()), units, up, time_unit, rate, tuple(body or ()), topic)
+        reading = Reading(imports, tuple(plan or ()), time_scale, start)
+        options = analysing.AnalysisOptions(Criteria(delta, parse_window(window), gap_limit), reading, compare, figures)
+        summary, folder = analysing.analyse_files(files, output, options, terminal.progress)
+        for flight in summary.get("flights", [summary]):
+            for note in flight["notes"]:
+                terminal.warn(f"{flight['label']}: {note}" if "label" in flight else note)
+        for line in analysing.verdict_lines(summary):
+            terminal.say(line)
+        terminal.say(f"report: {folder / analysing.REPORT_NAME}")
+        terminal.result(summary)
+        raise typer.Exit(analysing.exit_status(summary))

@@ -1,0 +1,36 @@
+"""The arguments of the commands that read other people's recordings."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+PlanOption = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--plan",
+        metavar="DIR",
+        help="The reference: a folder that `mqs plan` wrote, or Crazyswarm polynomial CSVs (a folder, or repeated).",
+    ),
+]
+TimeScaleOption = Annotated[
+    float, typer.Option("--time-scale", metavar="FACTOR", help="The CSVs were flown this many times slower.")
+]
+StartOption = Annotated[
+    float | None, typer.Option("--start", metavar="S", help="When --plan began in the recording; else it is found.")
+]
+WindowOption = Annotated[
+    str | None, typer.Option("--window", metavar="A:B", help="Use only these seconds of the recording; A: or :B too.")
+]
+ColumnsOption = Annotated[
+    list[str] | None,
+    typer.Option("--columns", metavar="ROLE=NAME,...", help="A plain CSV's columns, as t=time,x=px,y=py,z=pz."),
+]
+UnitsOption = Annotated[str | None, typer.Option("--units", metavar="UNIT", help="Of length: m, cm, mm, in or ft.")]
+UpOption = Annotated[str | None, typer.Option("--up", metavar="AXIS", help="The recording's upward axis, as y or -z.")]
+TimeUnitOption = Annotated[str | None, typer.Option("--time-unit", metavar="UNIT", help="s, ms, us or ns.")]
+RateOption = Annotated[float | None, typer.Option("--rate", metavar="HZ", help="Rows per second, if there is no time.")]
+BodiesOption = Annotated[
+    list[str] | None, typer.Option("--body", metavar="NAME", help="Keep only this body; repeat for more.")
+]
+TopicOption = Annotated[str | None, typer.Option("--topic", metavar="NAME", help="Which topic of a ROS 2 bag to read.")]

@@ -1,0 +1,146 @@
+"""From recordings to a verdict, summary.json and report.html."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from mqs_flight.analysis import wording
+from mqs_flight.analysis.advice import diagnose
+from mqs_flight.analysis.comparison import (
+    comparison_chart,
+    comparison_summary,
+    flight_colour,
+    flight_labels,
+    swarm_deviation,
+)
+from mqs_flight.analysis.evidence import Evidence, gather
+from mqs_flight.analysis.judgement import Criteria
+from mqs_flight.analysis.report.page import render_comparison, render_report
+from mqs_flight.analysis.summary import Summary, contacts, headline, summarise
+from mqs_flight.formats.log.reader import read_log
+from mqs_flight.model.errors import InputError, RefusedError
+from mqs_flight.model.progress import Progress, silent
+from mqs_flight.model.record import FlightRecord
+from mqs_flight.workflows.output import LOG_NAME, output_folder
+from mqs_flight.workflows.reading import Reading, is_flight_log, read_flight, recording_paths
+
+SUMMARY_NAME, REPORT_NAME, FIGURES_NAME = "summary.json", "report.html", "figures"
+MAX_COMPARED = 100
+TERMINAL_FINDINGS = 4
+
+
+@dataclass(frozen=True)
+class AnalysisOptions:
+    criteria: Criteria = field(default_factory=Criteria)
+    reading: Reading = field(default_factory=Reading)
+    compare: bool = False  # each file is a flight of its own, as our logs always are
+    figures: bool = False
+
+
+def analyse_log(log: Path, folder: Path, extra: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """Judge one of our logs, write summary.json and report.html into the folder, and return the summary."""
+    record = read_log(log)
+    return _write(gather(replace(record, extra={**record.extra, **(extra or {})}), Criteria()), folder, figures=False)
+
+
+def analyse_files(
+    paths: Sequence[Path], output: Path | None, options: AnalysisOptions, progress: Progress = silent
+) -> tuple[dict[str, Any], Path]:
+    """One flight, or several side by side. Returns the summary and the folder that was written."""
+    paths = recording_paths(paths)
+    if len(paths) > 1 and (options.compare or any(map(is_flight_log, paths))):
+        return _compare(paths, output, options, progress)
+    progress("reading", None)
+    record = read_flight(paths, options.reading)
+    progress("analysing", None)
+    evidence = gather(record, options.criteria)
+    folder = output_folder(output, _name(record, paths[0]), "analysis", beside_log=_is_own_folder(output, paths[0]))
+    progress("writing the report", None)
+    return _write(evidence, folder, options.figures), folder
+
+
+def verdict_lines(summary: Summary) -> list[str]:
+    """The short verdict, for a terminal."""
+    if "flights" in summary:
+        width = max(len(flight["label"]) for flight in summary["flights"])
+        return [f"{flight['label']:{width}}  {_verdict_line(flight)}" for flight in summary["flights"]]
+    details = [*summary["reasons"], *contacts(summary)]
+    if breaches := summary["breaches"]:
+        who, longest = wording.drones(b["drone"] for b in breaches), max(b["duration_s"] for b in breaches)
+        details.insert(0, f"{wording.counted(len(breaches), 'breach', 'breaches')} by {who}, for up to {longest:.2f} s")
+    spacing = [(name, summary[f"min_{name}_m"]) for name in ("separation", "clearance")]
+    details.append(", ".join(f"least {name} {wording.length(value)}" for name, value in spacing if value is not None))
+    if summary["onboard_positions"]:
+        details.append("positions are the drones' own estimates")
+    details += [f"{f['cause']}: {f['text']} {f['advice']}" for f in summary["diagnosis"][:TERMINAL_FINDINGS]]
+    return [_verdict_line(summary), *(f"  {detail}" for detail in details if detail)]
+
+
+def exit_status(summary: Summary) -> int:
+    if "flights" in summary:
+        return int(any(map(exit_status, summary["flights"])))
+    if summary["outcome"] == "refused":
+        return RefusedError.exit_status
+    return int(summary["outcome"] == "aborted" or summary["verdict"] in ("exceeded", "incomplete"))
+
+
+def _verdict_line(summary: Summary) -> str:
+    remarks = [summary["outcome"]] if summary["outcome"] not in (None, "completed") else []
+    remarks += ["simulated"] if summary["simulated"] else []
+    return f"{summary['verdict']}{' (' + ', '.join(remarks) + ')' if remarks else ''}: {headline(summary)}"
+
+
+def _name(record: FlightRecord, path: Path) -> str:
+    return record.plan.name if record.plan else path.stem
+
+
+def _is_own_folder(output: Path | None, path: Path) -> bool:
+    """A flight's summary and report may be renewed beside its log, but not replaced by another flight's."""
+    return output is not None and (output / LOG_NAME).exists() and (output / LOG_NAME).samefile(path)
+
+
+def _write(evidence: Evidence, folder: Path, figures: bool) -> dict[str, Any]:
+    summary = summarise(evidence, diagnose(evidence))
+    _write_summary(summary, folder)
+    (folder / REPORT_NAME).write_text(render_report(evidence, summary), encoding="utf-8")
+    if figures:
+        from mqs_flight.analysis.report.figures import save_flight_figures  # matplotlib is slow to import
+
+        save_flight_figures(evidence, folder / FIGURES_NAME)
+    return summary
+
+
+def _write_summary(summary: Summary, folder: Path) -> None:
+    (folder / SUMMARY_NAME).write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def _compare(
+    paths: Sequence[Path], output: Path | None, options: AnalysisOptions, progress: Progress
+) -> tuple[dict[str, Any], Path]:
+    """Only one flight is in memory at a time."""
+    if len(paths) > MAX_COMPARED:
+        raise InputError(f"{len(paths)} flights are too many to compare", cure=f"Give at most {MAX_COMPARED}.")
+    folder = output_folder(output, "flights", "comparison")
+    flights, deviations = [], []
+    for number, (path, label) in enumerate(zip(paths, flight_labels(paths), strict=True), 1):
+        progress("analysing", (number - 1) / len(paths))
+        evidence = gather(read_flight([path], options.reading), options.criteria)
+        own = output_folder(folder / f"flight-{number}", label, "analysis")
+        flights.append(
+            {"label": label, "report": f"{own.name}/{REPORT_NAME}", **_write(evidence, own, options.figures)}
+        )
+        deviations.append(swarm_deviation(evidence))
+        del evidence
+    summary, chart = comparison_summary(flights), comparison_chart(flights, deviations)
+    _write_summary(summary, folder)
+    colours = [flight_colour(index) for index in range(len(flights))]
+    (folder / REPORT_NAME).write_text(render_comparison(flights, colours, chart), encoding="utf-8")
+    if options.figures and not chart.empty:
+        from mqs_flight.analysis.report.figures import save_chart
+
+        simulated = [flight["label"] for flight in flights if flight["simulated"]]
+        remark = "simulated" if len(simulated) == len(flights) else f"simulated: {', '.join(simulated)}"
+        save_chart(chart, folder / FIGURES_NAME, remark if simulated else "")
+    return summary, folder
