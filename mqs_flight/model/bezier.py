@@ -61,7 +61,7 @@ def _power_to_bezier(degree: int) -> Floats:
 
 @cache
 def _cutters(degree: int, parts: int) -> Floats:
-    """(parts, degree + 1, degree + 1) by de Casteljau: point k takes k steps at the part's end, the rest at its start."""
+    """One matrix a part. Point k takes k of de Casteljau's steps at the part's end, and the rest at its start."""
     cutters = np.empty((parts, degree + 1, degree + 1))
     for part, k in np.ndindex(parts, degree + 1):
         rows = np.eye(degree + 1)

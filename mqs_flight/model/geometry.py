@@ -51,9 +51,9 @@ def segment_clearance(arena: Arena, a: ArrayLike, b: ArrayLike) -> float:
     return float(min(nearest_obstacle(arena, ends[None])[0][0], wall_distance(arena, ends).min()))
 
 
-def bound_distances(arena: Arena, points: Floats, radius: ArrayLike = 0.0) -> Floats:
-    """(..., 6) from horizontal discs at points (..., 3) to the bounds: lower x, y, z (the floor), then upper."""
-    return np.concatenate([points - arena.min, arena.max - points], axis=-1) - np.multiply.outer(radius, [1, 1, 0] * 2)
+def bound_distances(arena: Arena, points: Floats) -> Floats:
+    """(..., 6) from points (..., 3) to the bounds: lower x, y, z (the floor), then upper."""
+    return np.concatenate([points - arena.min, arena.max - points], axis=-1)
 
 
 def nearest_obstacle(

@@ -1,0 +1,202 @@
+"""Finds a safe polyline of configurations for each leg of a mission, or says why there is none."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from mqs_flight.model import geometry
+from mqs_flight.model.arrays import Floats
+from mqs_flight.model.errors import InputError, NoSafePlanError
+from mqs_flight.model.mission import Mission
+from mqs_flight.model.progress import Progress
+from mqs_flight.planning import shape
+from mqs_flight.planning.containment import Containment, RoundBody
+from mqs_flight.planning.feasibility import station_name
+from mqs_flight.planning.footprint_search import FootprintSearch
+from mqs_flight.planning.path_smoothing import smooth_path
+from mqs_flight.planning.slack_grid import SlackGrid
+
+MAX_NODES = 16_000_000  # of a grid that the mission asks for
+_AUTOMATIC_NODES = 3_000_000  # of one that the planner picks
+_NAMED_OBSTACLES = 4
+_SHORT_DETOUR = 1.15  # a footprint goes the disc's way unless that is longer than the shortest by this factor
+
+
+class Router:
+    """Legs are counted from 0; leg k runs from station k to station k + 1. They share the grids."""
+
+    def __init__(self, mission: Mission, containment: Containment, progress: Progress) -> None:
+        self.containment, self.progress = containment, progress
+        self.stations = np.array([shape.configuration(goal) for goal in (mission.start, *mission.goals)])
+        self.bend_m = 0.7 * mission.planner.max_speed**2 / mission.planner.max_acceleration
+        self._grids: dict[tuple[RoundBody, float], SlackGrid] = {}
+        self.cell = self._first_cell(mission)
+
+    def moves(self, leg: int) -> bool:
+        """False for a goal that repeats the one before."""
+        return bool(np.abs(self.stations[leg + 1] - self.stations[leg]).max() > 1e-6)
+
+    def needed_slack(self, leg: int) -> float:
+        return self.containment.needed_slack(self.stations[leg : leg + 2])
+
+    def is_direct(self, leg: int) -> bool:
+        return self.containment.is_clear(self.stations[leg], self.stations[leg + 1], self.needed_slack(leg))
+
+    def grid(self, body: RoundBody, cell: float) -> SlackGrid:
+        if (body, cell) not in self._grids:
+            self._grids[body, cell] = SlackGrid(self.containment.arena, body, self.stations[0, shape.CENTRE], cell)
+        return self._grids[body, cell]
+
+    def route(self, leg: int) -> Floats:
+        """(n, 6) with few corners, at any angle."""
+        if self.is_direct(leg):
+            return self.stations[leg : leg + 2]
+        self.progress(f"Searching a route to {station_name(leg + 1)}", None)
+        route = self._footprint_route(leg) if self.containment.kind == "footprint" else self._round_route(leg)
+        return self._straightened(route, self.needed_slack(leg))
+
+    def _first_cell(self, mission: Mission) -> float:
+        """The mission's cell; the default one is coarsened to suit a large arena."""
+        grid = self.grid(self.containment.round_body, mission.planner.grid)
+        if "grid" in mission.planner.model_fields_set and grid.size > MAX_NODES:
+            raise InputError(
+                f"a cell of {grid.cell:g} m makes {grid.size:.3g} grid cells, and the limit is {MAX_NODES:,}",
+                file=mission.source,
+                place="planner.grid",
+                cure=f"Use {_coarsened(grid, MAX_NODES / 2).cell:.2g} m or more, or leave it out.",
+            )
+        return grid.cell if "grid" in mission.planner.model_fields_set else _coarsened(grid, _AUTOMATIC_NODES).cell
+
+    def _finer_grids(self, body: RoundBody) -> Iterator[SlackGrid]:
+        """From the first cell, halving it while that is affordable and can still tell anything."""
+        yield (grid := self.grid(body, _coarsened(self.grid(body, self.cell), MAX_NODES).cell))
+        while grid.cell > self.containment.reserve and replace(grid, cell=grid.cell / 2).size <= _AUTOMATIC_NODES:
+            yield (grid := self.grid(body, grid.cell / 2))
+
+    def _round_route(self, leg: int) -> Floats:
+        start, goal = self.stations[leg : leg + 2]
+        ends = start[shape.CENTRE], goal[shape.CENTRE]
+        for grid in self._finer_grids(self.containment.round_body):
+            if (route := self._grid_route(grid, leg)) is not None:
+                return route
+            if not grid.may_connect(*ends):
+                raise NoSafePlanError(self._blocked(grid, leg) + self._smaller_volume_hint(leg))
+            route, tightest = self._repaired(shape.spread_evenly(grid.widest_route(*ends), start, goal))
+            if tightest is None:
+                return route
+        raise NoSafePlanError(
+            f"{self._not_found(leg)}, down to a grid of {grid.cell:.3g} m: {self._tight_place(tightest)}, is too narrow "
+            f"or within {grid.uncertainty:.2g} m of it. Widen it, or set a finer planner.grid."
+            + self._smaller_volume_hint(leg)
+        )
+
+    def _grid_route(self, grid: SlackGrid, leg: int) -> Floats | None:
+        start, goal = self.stations[leg : leg + 2]
+        nodes = grid.safe_route(start[shape.CENTRE], goal[shape.CENTRE], self.needed_slack(leg))
+        if nodes is None:
+            return None
+        return shape.spread_evenly(
+            np.vstack([start[shape.CENTRE], grid.points(nodes), goal[shape.CENTRE]]), start, goal
+        )
+
+    def _footprint_route(self, leg: int) -> Floats:
+        containment, (start, goal) = self.containment, self.stations[leg : leg + 2]
+        ends = start[shape.CENTRE], goal[shape.CENTRE]
+        inner = next(self._finer_grids(self._inscribed_body))
+        if not inner.may_connect(*ends):
+            raise NoSafePlanError(self._blocked(inner, leg))
+        outer = self.grid(containment.round_body, self.cell)
+        as_disc = None
+        if replace(containment, kind="disc").slack(np.array([start, goal])).min() >= containment.reserve:
+            as_disc = self._grid_route(outer, leg)
+        if as_disc is not None and self._is_short(as_disc, self._grid_route(inner, leg)):
+            return as_disc
+
+        search = FootprintSearch(containment, inner, start, goal)
+        tightest = None
+        for guess in search.guesses():
+            self.progress(f"Turning and squeezing the formation on the way to {station_name(leg + 1)}", None)
+            route, failure = self._repaired(guess)
+            if failure is None:
+                return route
+            search.avoid(failure)
+            tightest = failure if tightest is None else tightest
+        if as_disc is not None:
+            return as_disc
+        blockers = self._names(outer.barrier(*ends)) or "the walls"
+        where = f"it does not pass {blockers}" if tightest is None else f"{self._tight_place(tightest)}, is too narrow"
+        raise NoSafePlanError(
+            f"{self._not_found(leg)}: {where}. At the stretch of {containment.max_stretch:.3g} that the safety "
+            f"inequality allows, it needs an opening of more than {containment.least_width + 2 * containment.margin:.3g} m"
+            ", and room to turn. Widen the way, or lower safety.delta."
+        )
+
+    @property
+    def _inscribed_body(self) -> RoundBody:
+        """Inside the footprint whatever its shape: a centroid is a third of an altitude from each side."""
+        return replace(
+            self.containment.round_body, disc=self.containment.least_width / 3, growth=self.containment.margin
+        )
+
+    @staticmethod
+    def _is_short(route: Floats, shortest: Floats | None) -> bool:
+        if shortest is None:
+            return True
+        length, least = (shape.distances_along(line[:, shape.CENTRE])[-1] for line in (route, shortest))
+        return bool(length <= _SHORT_DETOUR * least)
+
+    def _repaired(self, guess: Floats) -> tuple[Floats, Floats | None]:
+        """Eases a route that grazes obstacles off them. Returns its samples, and where it fails if it does."""
+        path, failure = smooth_path(self.containment, [guess], min(self.bend_m, self.containment.radius / 4))
+        return path.curve(np.linspace(0, path.length, self.containment.sample_count(path.length))), failure
+
+    def _straightened(self, route: Floats, needed: float) -> Floats:
+        """From each corner, goes straight to a far point of the route that is in plain sight."""
+        kept = [0]
+        while kept[-1] < len(route) - 1:
+            seen, hidden = kept[-1] + 1, len(route)
+            probe = hidden - 1
+            while probe > seen:
+                if self.containment.is_clear(route[kept[-1]], route[probe], needed):
+                    seen = probe
+                else:
+                    hidden = probe
+                probe = (seen + hidden) // 2
+            kept.append(seen)
+        corners = route[kept]
+        return corners[np.append(True, np.diff(corners, axis=0).any(axis=1))]
+
+    def _not_found(self, leg: int) -> str:
+        return (
+            f"No route was found from {station_name(leg)} to {station_name(leg + 1)} for {self.containment.describe()}"
+        )
+
+    def _tight_place(self, configuration: Floats) -> str:
+        place = geometry.describe_point(configuration[shape.CENTRE])
+        return f"the best passage, near {place} by {self.containment.obstruction(configuration)}"
+
+    def _blocked(self, grid: SlackGrid, leg: int) -> str:
+        blockers = self._names(grid.barrier(*self.stations[leg : leg + 2, shape.CENTRE])) or "the obstacles"
+        return (
+            f"There is no route from {station_name(leg)} to {station_name(leg + 1)} for {self.containment.describe()}: "
+            f"the way is blocked by {blockers}."
+        )
+
+    def _names(self, indices: list[int]) -> str:
+        names = [geometry.describe_obstacle(self.containment.arena, index) for index in indices[:_NAMED_OBSTACLES]]
+        if len(indices) > _NAMED_OBSTACLES:
+            names.append(f"{len(indices) - _NAMED_OBSTACLES} more")
+        return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+    def _smaller_volume_hint(self, leg: int) -> str:
+        if not next(self._finer_grids(self._inscribed_body)).may_connect(*self.stations[leg : leg + 2, shape.CENTRE]):
+            return ""
+        width = self.containment.least_width + 2 * self.containment.margin
+        return f" With safety.containment: footprint, the formation can pass openings from {width:.3g} m."
+
+
+def _coarsened(grid: SlackGrid, nodes: float) -> SlackGrid:
+    while grid.size > nodes:
+        grid = replace(grid, cell=1.25 * grid.cell)
+    return grid
