@@ -62,11 +62,17 @@ class Part:
     cure: str = ""  # and how to get them
     onboard: bool = False
     cut_off: bool = False
-    mission_start_s: float | None = None
+    mission_start_s: float | None = None  # these three only in our own export
+    mission_span_s: tuple[float, float] | None = None
+    outcome: str | None = None
 
     def cut(self, why: str) -> None:
         if not self.cut_off:
             self.notes.append(f"The file is cut off: {why}. All before the cut was read.")
+        self.cut_off = True
+
+    def damage(self, effect: str) -> None:
+        self.note(f"The file is damaged: {effect}.")
         self.cut_off = True
 
     def note(self, text: str) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mqs_flight.formats.recordings import names
 from mqs_flight.formats.recordings.options import TIME_UNITS, ImportOptions
-from mqs_flight.formats.recordings.part import MAX_BODIES, Body, Clock, Part, Samples, listing
+from mqs_flight.formats.recordings.part import Body, Clock, Part, Samples, listing
 from mqs_flight.formats.recordings.signals import Sheet, read_bodies
 from mqs_flight.formats.recordings.usd import FIRMWARE_CURE
 from mqs_flight.formats.table import HEAD_ROWS, MISSING, Table, is_number
@@ -17,6 +17,7 @@ from mqs_flight.model.errors import InputError
 from mqs_flight.model.record import Series
 
 COLUMNS_CURE = "Name the columns, as in --columns t=time,x=px,y=py,z=pz, or number them from 1."
+KNOWN_KINDS = "mqs reads its own logs, Motive, Vicon and Qualisys exports, uSD logs, ROS 2 bags and CSV tables."
 UNIX_RANGE_S = (5e8, 5e9)  # the years 1985 to 2128
 _DATE_OR_CLOCK = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:|\d\d?:\d\d:\d\d")
 
@@ -32,7 +33,8 @@ def import_plain(table: Table, options: ImportOptions) -> Part:
         return part
     t = _times(table, rows, sheet, part)
     part.bodies = read_bodies(sheet, t, part)
-    if len(part.bodies) == 1 and (groups := rows_by_body(table, rows, sheet, part)):
+    if len(part.bodies) == 1 and (column := _body_column(table, rows, sheet, part)) is not None:
+        groups = rows_by_body(table, rows, column, part)
         part.bodies = [_select(part.bodies[0], name, chosen) for name, chosen in groups.items()]
         if all(name.isdecimal() and len(name) < 7 and name[0] != "0" for name in groups):
             for body in part.bodies:
@@ -57,22 +59,23 @@ def named_columns(table: Table, part: Part) -> tuple[Sheet, Sequence[int]]:
     return Sheet(titles, lambda columns: table.numbers(rows, columns)), rows
 
 
-def rows_by_body(table: Table, rows: Sequence[int], sheet: Sheet, part: Part) -> dict[str, Ints]:
-    """For a table with a row per drone and frame; empty if no column says whose a row is."""
-    given = sheet.named("drone", part)
-    for column in names.body_columns(sheet.names) if given is None else [given]:
-        numbers: dict[str, int] = {}
-        owner = np.array([numbers.setdefault(name, len(numbers)) for name in table.texts(rows, column)], int)
-        if (
-            given is None
-            and sheet.names[column].key in ("id", "name")
-            and len(numbers) > min(MAX_BODIES, len(rows) / 2)
-        ):
-            continue  # it numbers the rows
-        part.check_size(len(numbers), 0)
-        part.note(f"The column {sheet.titles[column]} says which drone a row is about.")
-        return {name: np.flatnonzero(owner == number) for name, number in numbers.items()}
-    return {}
+def rows_by_body(table: Table, rows: Sequence[int], column: int, part: Part) -> dict[str, Ints]:
+    """For a table with a row per drone and frame: the places in `rows` of each name in the column."""
+    numbers: dict[str, int] = {}
+    owner = np.array([numbers.setdefault(name, len(numbers)) for name in table.texts(rows, column)], int)
+    part.check_size(len(numbers), 0)
+    return {name: np.flatnonzero(owner == number) for name, number in numbers.items()}
+
+
+def _body_column(table: Table, rows: Sequence[int], sheet: Sheet, part: Part) -> int | None:
+    if (given := sheet.named("drone", part)) is not None:
+        return given
+    for column in names.body_columns(sheet.names):
+        numbers_the_rows = sheet.names[column].key == "id" and 2 * len(set(table.texts(rows, column))) > len(rows)
+        if not numbers_the_rows:
+            part.note(f"The column {sheet.titles[column]} says which drone a row is about.")
+            return column
+    return None
 
 
 def _header(table: Table) -> tuple[int | None, list[str], int]:
@@ -84,8 +87,9 @@ def _header(table: Table) -> tuple[int | None, list[str], int]:
     words = [row for row in range(first) if not counts[row] and sum(map(_is_title, head[row])) > 1]
     if not words:
         if max(counts, default=0) < 2:
-            cure = "mqs reads its own logs, Motive, Vicon and Qualisys exports, uSD logs, ROS 2 bags and CSV tables."
-            raise InputError("is not a recording" if head else "is empty", file=table.path, cure=cure)
+            raise InputError(
+                "is not a recording of a known kind" if head else "is empty", file=table.path, cure=KNOWN_KINDS
+            )
         return None, [str(column + 1) for column in range(max(map(len, head[first:])))], first
     header, units = words[-1], []
     if len(words) > 1 and 2 * sum(bool(names.unit_of(cell)) for cell in head[header]) >= min(len(head[header]), 6):

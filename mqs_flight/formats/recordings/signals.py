@@ -63,7 +63,7 @@ def read_bodies(sheet: Sheet, t: Floats, part: Part) -> list[Body]:
     bodies = []
     for place in positions or [None]:
         name = place.body if place else ""
-        others = [vector for vector in found if vector.body == name or len(positions) < 2 and not vector.body]
+        others = [vector for vector in found if vector.body == name or (len(positions) < 2 and not vector.body)]
         others = [vector for vector in others if not place or vector.columns != place.columns]
         wanted = reference or next((v for v in others if v.is_setpoint and not v.is_attitude), None)
         attitude = quaternion or next((v for v in others if v.is_attitude and not v.is_setpoint), None)

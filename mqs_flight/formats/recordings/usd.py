@@ -19,9 +19,8 @@ def import_usd(path: Path, options: ImportOptions) -> Part:
     if log.cut:
         part.cut(log.cut)
     if log.bad_checksums:
-        part.cut_off = True
         effect = "some values may be wrong" if log.version else f"{log.bad_checksums} block(s) were skipped"
-        part.note(f"The file is damaged, since a checksum does not match: {effect}.")
+        part.damage(f"a checksum does not match, so {effect}")
     if log.tick_unit:
         part.note(f"From its steps, the log's tick was taken to count {log.tick_unit}.")
     titles = [title for event in log.events.values() for title in event.columns]

@@ -1,0 +1,86 @@
+"""Qualisys Track Manager's TSV export: 6D bodies, or else 3D markers."""
+
+import re
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from mqs_flight.formats.recordings.options import ImportOptions
+from mqs_flight.formats.recordings.part import Body, Part
+from mqs_flight.formats.table import HEAD_ROWS, Table, is_number, lone_number
+from mqs_flight.model.arrays import Floats
+
+_BODY_CELLS = 16  # position, three angles, residual, and the rotation matrix by columns
+_MATRIX = range(7, _BODY_CELLS)
+
+
+def is_qualisys(table: Table) -> bool:
+    return table.find(lambda cells: cells[:1] in (["no_of_frames"], ["body_names"], ["marker_names"])) is not None
+
+
+def import_qualisys(table: Table, options: ImportOptions) -> Part:
+    part = Part(table.path, "qualisys", options, cure="Export the measurement as TSV with its 6D data.")
+    first = table.find(lambda cells: any(map(is_number, cells)) and (not cells[0] or is_number(cells[0])))
+    preamble = [table.cells(row) for row in range(min(HEAD_ROWS, len(table)) if first is None else first)]
+    facts = {cells[0].upper(): cells[1:] for cells in preamble if cells}
+    names = facts.get("BODY_NAMES") or facts.get("MARKER_NAMES", [])
+    held = " ".join(facts.get("DATA_INCLUDED", ["no"]))
+    part.contents = f"it is a Qualisys export of {held} data, with {len(names)} bodies or markers and no frame of them"
+    if first is None or not names:
+        return part
+    if not (is_6d := bool(facts.get("BODY_NAMES"))):
+        part.note("The export has no 6D bodies, so each labelled marker was read as a drone.")
+    rows = part.whole_rows(table, first)
+    part.check_size(len(names), len(rows))
+    rate = options.rate_hz or lone_number("".join(facts.get("FREQUENCY", [])[:1]))
+    labels = [label.lower() for label in preamble[-1]]
+    starts = _first_columns(table, rows, labels, len(names), _BODY_CELLS if is_6d else 3, rate)
+    t = _times(table, rows, starts[0], rate, lone_number("".join(facts.get("NO_OF_FRAMES", [])[:1])), part)
+    scale = part.metres_per_unit("mm", "mm")
+    offsets = [0, 1, 2, *(_MATRIX if is_6d else ())]
+    values = table.numbers(rows, [start + offset for start in starts for offset in offsets])
+    for name, pose in zip(names, np.split(values, len(names), axis=1), strict=True):
+        pose[~pose.any(axis=1)] = np.nan  # zeros stand for a frame in which it was not tracked
+        part.bodies.append(Body(name, t, pose[:, :3] * scale, _from_matrices(pose[:, 3:]) if is_6d else None))
+    return part
+
+
+def _first_columns(table: Table, rows: range, labels: list[str], count: int, cells: int, rate: float) -> list[int]:
+    """The X column of each body. Column names, frames and times are optional, as is a blank between bodies."""
+    named = [column for column, label in enumerate(labels) if re.search(r"(^|\s)x$", label)]
+    if len(named) == count:
+        return named
+    start = named[0] if named else _unnamed_leading_columns(table, rows, rate)
+    following = table.texts(rows[:: 1 + len(rows) // HEAD_ROWS], start + cells)
+    spaced = cells == _BODY_CELLS and not any(following)
+    typed = any(text.isalpha() and text.lower() not in ("null", "nan") for text in following)  # Measured, Gap-filled
+    return [start + index * (cells + (spaced or typed)) for index in range(count)]
+
+
+def _unnamed_leading_columns(table: Table, rows: range, rate: float) -> int:
+    frames, times = table.numbers(rows[:10], [0, 1]).T
+    counted = (frames == frames[:1] + np.arange(len(frames))).all() and not (frames % 1).any()
+    return 2 if counted and np.allclose(np.diff(times) * rate, 1, atol=0.1) else 0
+
+
+def _times(table: Table, rows: range, leading: int, rate: float, promised: float, part: Part) -> Floats:
+    if leading >= 2 and not part.options.rate_hz:
+        part.expect_frames(len(rows), promised)
+        return table.numbers(rows, [1])[:, 0]
+    if not 0 < rate < 1e6:
+        raise table.error(0, "the Qualisys export has neither times nor a FREQUENCY", "Give the rate with --rate.")
+    lines = table.line_numbers[rows.start : rows.stop] - table.line_numbers[rows.start]
+    blanks_are_frames = len(rows) and lines[-1] < promised  # a frame in which nothing was tracked is an empty row
+    frames = lines if blanks_are_frames else np.arange(len(rows))
+    part.expect_frames(int(frames.max(initial=-1)) + 1, promised)
+    return frames / rate
+
+
+def _from_matrices(cells: Floats) -> Floats:
+    matrices = cells.reshape(-1, 3, 3).swapaxes(1, 2)
+    known = (np.abs(cells) < 1.1).all(axis=1)
+    known[known] = np.abs(np.linalg.det(matrices[known]) - 1) < 0.1
+    quaternions = np.full((len(cells), 4), np.nan)
+    if known.any():
+        quaternions[known] = Rotation.from_matrix(matrices[known]).as_quat()
+    return quaternions
