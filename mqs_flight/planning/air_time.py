@@ -17,10 +17,12 @@ from mqs_flight.model.radio import (
     attempt_failure,
 )
 
+TICK_HZ = 100  # of the flight loop
 FULL_PACKET = 30  # bytes of a setpoint, a pose or a block of telemetry, near enough
 KEEP_ALIVE_HZ = 4.0
 COMMAND_HZ = 1.0  # per drone
 PLANNED_LOSS = 0.02  # per transmission
+_ROUNDS_PER_PAIR = 1.5  # half a round until the link takes the first packet, and one more until it takes the second
 
 
 class Rates(NamedTuple):
@@ -39,40 +41,49 @@ class AirTime:
     orientation: bool  # poses rather than positions
     watchdog: bool
 
+    @property
+    def inline(self) -> bool:
+        return self.dongle.inline and self._data_rate() == "2M"
+
     def load(self, rates: Rates, streamed: int) -> float:
         """The share of the dongle's time that is needed while `streamed` of its drones get setpoints."""
         if self.link == "stock":
             return self._stock_load(rates, streamed)
-        return self._inline_load(rates, streamed) if self.dongle.inline else self._fallback_load(rates, streamed)
+        return self._inline_load(rates, streamed) if self.inline else self._fallback_load(rates, streamed)
 
-    def delay(self, rates: Rates, streamed: int) -> float:
+    def delay(self, streamed: int) -> float:
         """Mean seconds from handing a setpoint over to its arrival."""
+        exchange = self._exchange(FULL_PACKET)
         if self.link == "stock":
-            return 1.75 * self._stock_round()
-        if self.dongle.inline:
-            return (streamed + 1) / 2 * self._exchange(FULL_PACKET)
-        return (len(self.uris) + 1) / 2 * (self._switch() + 2 * self._exchange(FULL_PACKET))
+            # Until the link takes it, behind a pose half the time; then until the link's turn, unless that is free.
+            waiting_turn = max(self._stock_round() - 2 * self._stock_pause(), self._switch() + exchange)
+            return 0.75 * self._stock_round() + waiting_turn
+        return (streamed + 1) / 2 * (exchange if self.inline else self._switch() + 2 * exchange)
 
     def _stock_load(self, rates: Rates, streamed: int) -> float:
         """cflib gives every link one exchange per round, needed or not, so the neediest link sets the load."""
         uplink_hz = (rates.setpoint_hz if streamed else 0.0) + rates.pose_hz + self._keep_alive_hz() + COMMAND_HZ
-        return max(uplink_hz, rates.telemetry_hz + COMMAND_HZ) * self._stock_round()
+        # Packets are posted on the tick. A setpoint and a pose posted together must be gone before the next of either.
+        soonest_s = TICK_HZ // max(rates.setpoint_hz, rates.pose_hz) / TICK_HZ
+        burst_hz = _ROUNDS_PER_PAIR / soonest_s if streamed and rates.pose_hz else 0.0
+        return max(uplink_hz, burst_hz, rates.telemetry_hz + COMMAND_HZ) * self._stock_round()
 
     def _stock_round(self) -> float:
-        exchange = self._switch() + self._exchange(FULL_PACKET)
-        pause = max(1 / uri.rate_limit if uri.rate_limit else 0.0 for uri in self.uris)
-        return len(self.uris) * exchange + pause
+        return len(self.uris) * (self._switch() + self._exchange(FULL_PACKET)) + self._stock_pause()
+
+    def _stock_pause(self) -> float:
+        return max(1 / uri.rate_limit if uri.rate_limit else 0.0 for uri in self.uris)
 
     def _inline_load(self, rates: Rates, streamed: int) -> float:
         per_packet = POSES_PER_PACKET if self.orientation else POSITIONS_PER_PACKET
-        audiences = Counter((uri.channel, uri.data_rate) for uri in self.uris).values()
+        audiences = Counter(uri.channel for uri in self.uris).values()
         broadcast_hz = sum(math.ceil(size / per_packet) * rates.pose_hz for size in audiences)
         poll_hz = _poll_hz(rates)  # keep-alives, which go by unicast to be sure of arriving, count among the polls
         polls_hz = streamed * max(poll_hz - rates.setpoint_hz, self._keep_alive_hz())
         polls_hz += (len(self.uris) - streamed) * poll_hz
         return (
             (streamed * rates.setpoint_hz + len(self.uris) * COMMAND_HZ) * self._exchange(FULL_PACKET)
-            + broadcast_hz * self.dongle.exchange_time(FULL_PACKET, 0, data_rate=self._data_rate())
+            + broadcast_hz * self.dongle.exchange_time(FULL_PACKET, 0)
             + polls_hz * self._exchange(1)
             + self._telemetry_load(rates)
         )

@@ -8,9 +8,8 @@ from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.formation import LEADERS
 from mqs_flight.model.radio import DONGLES, NO_RADIO, RadioBudget, RadioUri, parse_radio_uri
 from mqs_flight.model.settings import FlightSettings
-from mqs_flight.planning.air_time import AirTime, Rates
+from mqs_flight.planning.air_time import TICK_HZ, AirTime, Rates
 
-TOP_HZ = 100  # the flight loop's tick
 AMPLE_POSE_HZ = 50  # beyond this, spare air time goes to setpoints first
 GOOD_HZ = 40  # `radios: auto` adds dongles until setpoints and positions come this often
 LEAST_HZ = 15  # of positions, and of setpoints under `rate_hz: auto`; a set-up that gives less is refused
@@ -53,7 +52,7 @@ class _SetUp:
     def rates(self, setpoint_hz: float, position_hz: float) -> Rates:
         """Positions go up as poses, or come down as telemetry, whose period is a whole number of 10 ms."""
         if self.onboard:
-            return Rates(float(setpoint_hz), 0.0, TOP_HZ / -(-TOP_HZ // position_hz))
+            return Rates(float(setpoint_hz), 0.0, TICK_HZ / -(-TICK_HZ // position_hz))
         return Rates(float(setpoint_hz), float(position_hz), TELEMETRY_HZ)
 
 
@@ -81,7 +80,7 @@ def radio_budget(flight: FlightSettings, count: int, fleet: Fleet | None = None)
         setpoint_hz=rates.setpoint_hz,
         pose_hz=rates.pose_hz,
         telemetry_hz=rates.telemetry_hz,
-        delay_s=max((air.delay(rates, set_up.followers_on(air)) for air in air_times), default=WIRED_DELAY_S),
+        delay_s=max((air.delay(set_up.followers_on(air)) for air in air_times), default=WIRED_DELAY_S),
         load=max((air.load(rates, set_up.followers_on(air)) for air in air_times), default=0.0),
         problem=" ".join(problems),
     )
@@ -144,7 +143,7 @@ def _carries(set_up: _SetUp, rate_hz: float) -> bool:
     return _fits(set_up, set_up.air_times(), set_up.rates(rate_hz if asked == "auto" else asked, rate_hz))
 
 
-def _highest(fits: Callable[[int], bool], top: int = TOP_HZ) -> int:
+def _highest(fits: Callable[[int], bool], top: int = TICK_HZ) -> int:
     """The highest whole rate that fits; 1 if none does."""
     return next((rate for rate in range(top, 1, -1) if fits(rate)), 1)
 

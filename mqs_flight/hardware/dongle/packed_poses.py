@@ -1,7 +1,7 @@
 """The poses of several drones in one broadcast packet, as the firmware's localisation service reads them."""
 
 import struct
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from cflib.utils.encoding import compress_quaternion
 
@@ -31,6 +31,6 @@ def capacity(entry: bytes) -> int:
     return _CAPACITY[len(entry)]
 
 
-def pack(first: bytes, others: Iterable[bytes]) -> bytes:
+def pack(entries: Sequence[bytes]) -> bytes:
     """The packet for entries of one kind."""
-    return b"".join((_PREFIX[len(first)], first, *others))
+    return _PREFIX[len(entries[0])] + b"".join(entries)

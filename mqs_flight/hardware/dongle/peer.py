@@ -10,10 +10,8 @@ from mqs_flight.model.radio import IDLE_POLL_HZ, POLLS_PER_TELEMETRY
 # How long each kind of traffic can be put off. The earliest deadline goes first, which gives this order of priority
 # on a dongle that keeps up, and starves nothing on one that does not.
 EMERGENCY_DUE = -math.inf
-COMMAND_SLACK_S = 0.0
-SETPOINT_SLACK_S = 0.002
-POSE_SLACK_S = 0.015
-POLL_SLACK_S = 0.025
+SLACK_S = {Kind.COMMAND: 0.0, Kind.SETPOINT: 0.002, Kind.POSE: 0.015, Kind.KEEP_ALIVE: 0.04}
+POLL_SLACK_S = 0.04
 
 SILENT_AFTER = 2  # exchanges in a row without an acknowledgement, each with its hardware retries
 _REPLY_POLL_S = 0.001
@@ -39,7 +37,11 @@ class Peer:
     then, gives way to a poll."""
 
     def __init__(self, line: Line, target: Target, unicast_poses: bool) -> None:
-        self.line, self.target, self._unicast_poses = line, target, unicast_poses
+        self.line, self.target = line, target
+        kinds = [kind for kind in SLACK_S if unicast_poses or kind is not Kind.POSE]
+        self._queues = [(kind, line.outbox[kind], SLACK_S[kind]) for kind in kinds]
+        self._deadlines: dict[Kind, float] = {}  # a setpoint that replaces a waiting one keeps its place in the queue
+        self._stops = line.outbox[Kind.EMERGENCY]
         self.due_s = math.inf  # the deadline of its most urgent traffic
         self.stopped = False  # it has been told to make an emergency stop
         self.failures = 0
@@ -60,26 +62,23 @@ class Peer:
     def next_poll_s(self) -> float:
         return min(self._poll_s, self.tried_s + _REPLY_POLL_S) if self.line.awaiting_reply else self._poll_s
 
-    def notice(self, now: float) -> bool:
-        """Bring the deadline forward for whatever waits; return whether that is more than a poll."""
-        outbox = self.line.outbox
-        if outbox[Kind.EMERGENCY]:
-            self.stopped, self.due_s = True, EMERGENCY_DUE
-            return True
-        unsettled = self._unconfirmed or self._in_doubt or self._handshakes_left
-        if outbox[Kind.KEEP_ALIVE] or outbox[Kind.COMMAND] or unsettled:
-            slack = COMMAND_SLACK_S
-        elif outbox[Kind.SETPOINT]:
-            slack = SETPOINT_SLACK_S
-        elif self._unicast_poses and outbox[Kind.POSE]:
-            slack = POSE_SLACK_S
-        elif now >= self.next_poll_s:
-            slack = POLL_SLACK_S
-        else:
-            return False
-        if now + slack < self.due_s:
-            self.due_s = now + slack
-        return slack < POLL_SLACK_S
+    @property
+    def has_parcels(self) -> bool:
+        return bool(self._deadlines)
+
+    def notice(self, now: float) -> None:
+        """Bring the deadline forward for whatever waits."""
+        due_s = self.due_s
+        for kind, waiting, slack in self._queues:
+            if waiting and (deadline := self._deadlines.setdefault(kind, now + slack)) < due_s:
+                due_s = deadline
+        if self._stops:
+            self.stopped, due_s = True, EMERGENCY_DUE
+        elif self._unconfirmed or self._in_doubt or self._handshakes_left:
+            due_s = min(due_s, now + SLACK_S[Kind.SETPOINT])
+        elif due_s == math.inf and now >= self.next_poll_s:
+            due_s = now + POLL_SLACK_S
+        self.due_s = due_s
 
     def transmission(self, now: float) -> Transmission:
         """Take the most urgent packet; a poll if there is none. `finish` must follow."""
@@ -115,28 +114,29 @@ class Peer:
         self.line.heard(answer, now)
 
     def _choose(self, now: float) -> Parcel | None:
-        line = self.line
         if self._handshakes_left:
             return None
-        if stops := line.outbox[Kind.EMERGENCY]:
-            return stops[0]  # it stays there until it is sure to have arrived
+        if self._stops:
+            return self._stops[0]  # it stays there until it is sure to have arrived
         if self._unconfirmed or self._in_doubt:
             return self._unconfirmed
-        return (
-            (line.take_kind(Kind.KEEP_ALIVE, now) if line.outbox[Kind.KEEP_ALIVE] else None)
-            or (line.take_kind(Kind.COMMAND, now) if line.outbox[Kind.COMMAND] else None)
-            or self._stream(now)
-        )
-
-    def _stream(self, now: float) -> Parcel | None:
-        if self._unicast_poses:
-            return self.line.take(now)  # setpoints and poses in turn
-        return self.line.take_kind(Kind.SETPOINT, now) if self.line.outbox[Kind.SETPOINT] else None
+        deadlines = self._deadlines
+        if self.line.outbox[Kind.COMMAND]:  # no setpoint may overtake one
+            deadlines.pop(Kind.COMMAND, None)
+            return self.line.take_kind(Kind.COMMAND, now)
+        while deadlines:
+            kind = min(deadlines, key=deadlines.__getitem__)
+            del deadlines[kind]
+            if parcel := self.line.take_kind(kind, now):
+                return parcel
+        return None
 
     def _confirm(self, parcel: Parcel, now: float) -> None:
         if parcel.kind is Kind.EMERGENCY:
-            self.line.take_kind(Kind.EMERGENCY, now)
-        elif parcel is self._unconfirmed:
+            while copy := self.line.take_kind(Kind.EMERGENCY, now):  # further copies would only hold up other drones
+                self.line.delivered(copy, now)
+            return
+        if parcel is self._unconfirmed:
             self._unconfirmed = None
         self.line.delivered(parcel, now)
 

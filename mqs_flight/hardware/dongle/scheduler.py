@@ -1,67 +1,26 @@
 """Which packet one dongle sends next. No I/O, clock or thread: the caller brings the time and the outcomes.
 
-An emergency stop goes first, then a joint start, then whatever has the earliest deadline (see `peer`): keep-alives
-and commands, setpoints, packed poses by broadcast, polls.
+An emergency stop goes first, then a joint start, then whatever has the earliest deadline (see `peer`): commands,
+setpoints, packed poses by broadcast, and last keep-alives and polls.
 """
 
 import math
-from collections import deque
-from collections.abc import Mapping, Sequence
+from collections import Counter, deque
+from collections.abc import Mapping
 from operator import attrgetter
 
-from mqs_flight.hardware.dongle import packed_poses
-from mqs_flight.hardware.dongle.peer import EMERGENCY_DUE, POSE_SLACK_S, Peer, Transmission
+from mqs_flight.hardware.dongle.audience import Audience, Broadcast
+from mqs_flight.hardware.dongle.peer import EMERGENCY_DUE, Peer, Transmission
 from mqs_flight.hardware.dongle.usb_driver import Target
 from mqs_flight.hardware.transport import Kind, Line, Parcel
 
-BROADCAST_ADDRESS = bytes.fromhex("FFE7E7E7E7")
-# Nobody acknowledges a broadcast, so it is repeated. Each copy of a start restarts the trajectory; back to back, they
-# leave the leaders at most two packets apart, under 2 ms, whichever copies each of them hears.
-COPIES = 3
 # An exchange with a silent drone takes three or four times as long as a good one. Each is tried this often, ...
 PROBE_S = 0.05
 # ... but ahead of others' traffic only this often on the whole dongle, however many are silent.
 URGENT_PROBE_S = 0.04
 _PACKETS_PER_VISIT = 3  # without inline mode: a keep-alive, a setpoint and a pose for one change of address
-_DUE, _TRIED = attrgetter("due_s"), attrgetter("tried_s")
-
-_Broadcast = tuple[Transmission, Sequence[tuple[Line, Parcel]]]  # with the parcels that are delivered once it is out
-
-
-class _Audience:
-    """The drones that hear one broadcast: those on one channel, at one data rate."""
-
-    def __init__(self, target: Target) -> None:
-        self.target = target
-        self.members: list[int] = []
-        self.waiting: dict[Peer, float] = {}  # those with a pose to send, by its deadline, earliest first
-        self.due_s = math.inf
-        self.stopped = False
-
-    def packed(self, now: float) -> _Broadcast | None:
-        """A packet of the poses that have waited longest."""
-        entries: list[bytes] = []
-        parcels: list[tuple[Line, Parcel]] = []
-        for peer in list(self.waiting):
-            if entries and not _same_kind(peer.line, parcels[0][1]):
-                continue
-            del self.waiting[peer]
-            parcel = peer.line.take_kind(Kind.POSE, now)
-            entry = parcel and packed_poses.item(peer.target.address[-1], parcel.packet)
-            if parcel and entry and (not entries or len(entry) == len(entries[0])):
-                entries.append(entry)
-                parcels.append((peer.line, parcel))
-                if len(entries) == packed_poses.capacity(entry):
-                    break
-        self.due_s = next(iter(self.waiting.values()), math.inf)
-        if not entries:
-            return None
-        return Transmission(self.target, packed_poses.pack(entries[0], entries[1:]), False), parcels
-
-
-def _same_kind(line: Line, parcel: Parcel) -> bool:
-    """Poses and bare positions cannot share a packet."""
-    return all(len(waiting.packet) == len(parcel.packet) for waiting in line.outbox[Kind.POSE].copy())
+_TRIED = attrgetter("tried_s")
+_DUE = attrgetter("due_s", "tried_s")  # of those posted in the same tick, whoever was served longest ago
 
 
 class Scheduler:
@@ -71,55 +30,47 @@ class Scheduler:
         """`targets` are the dongle's drones, by fleet index. Without inline mode nothing is broadcast."""
         self._targets, self._inline = targets, inline
         self._peers: dict[int, Peer] = {}
-        self._audiences: dict[Target, _Audience] = {}
-        self._audience_of: dict[int, _Audience] = {}
-        for index, target in targets.items() if inline else ():
-            everyone = target._replace(address=BROADCAST_ADDRESS)
-            self._audience_of[index] = self._audiences.setdefault(everyone, _Audience(everyone))
-            self._audience_of[index].members.append(index)
-        self._contenders: list[Peer | _Audience] = []
+        sizes = Counter(target.channel for target in targets.values())
+        self._audiences = {
+            target.channel: Audience(target, sizes[target.channel]) for target in targets.values() if inline
+        }
+        self._contenders: list[Peer | Audience] = []
         self._silent: list[Peer] = []
-        self._stops: deque[_Broadcast] = deque()
-        self._commands: deque[_Broadcast] = deque()
-        self._current: Peer | Sequence[tuple[Line, Parcel]] = ()
+        self._stops: deque[Broadcast] = deque()
+        self._commands: deque[Broadcast] = deque()
+        self._current: Peer | Broadcast | None = None
         self._visited: Peer | None = None
         self._visit_left = 0
         self._probed_s = -math.inf
 
     def attach(self, index: int, line: Line) -> None:
         self.detach(index)
-        self._peers[index] = Peer(line, self._targets[index], unicast_poses=not self._inline)
+        peer = self._peers[index] = Peer(line, self._targets[index], unicast_poses=not self._inline)
+        if self._inline:
+            self._audiences[peer.target.channel].join(index, peer)
         self._sort_out()
 
     def detach(self, index: int) -> None:
         if peer := self._peers.pop(index, None):
-            if audience := self._audience_of.get(index):
-                audience.waiting.pop(peer, None)
-                audience.stopped = False
+            if self._inline:
+                self._audiences[peer.target.channel].leave(index)
             self._visit_left = 0
             self._sort_out()
 
     def broadcast(self, parcels: Mapping[int, Parcel]) -> None:
         """Send one command to these drones at once. Needs inline mode."""
         for audience in self._audiences.values():
-            heard = [(self._peers[i].line, parcels[i]) for i in audience.members if i in parcels and i in self._peers]
-            if heard:
-                copy = Transmission(audience.target, heard[0][1].packet, False)
-                self._commands.extend([(copy, ())] * (COPIES - 1))
-                self._commands.append((copy, heard))
+            self._commands += audience.command(parcels)
 
     def notice(self, now: float) -> None:
         """Look for new parcels and for polls that have fallen due."""
-        for index, peer in self._peers.items():
+        for peer in self._peers.values():
             peer.notice(now)
-            if not self._inline:
-                continue
-            audience = self._audience_of[index]
-            if peer.line.outbox[Kind.POSE] and peer not in audience.waiting:
-                audience.waiting[peer] = now + POSE_SLACK_S
-                audience.due_s = min(audience.due_s, now + POSE_SLACK_S)
-            if peer.due_s == EMERGENCY_DUE and not audience.stopped:
-                self._stop_all(audience, peer)
+            if peer.due_s == EMERGENCY_DUE and self._inline:
+                stop = peer.line.outbox[Kind.EMERGENCY][0]
+                self._stops += self._audiences[peer.target.channel].stop(stop.packet)
+        for audience in self._audiences.values():
+            audience.notice(now)
 
     def next(self, now: float) -> Transmission | None:
         """What to send now; None if nothing needs the air."""
@@ -137,23 +88,23 @@ class Scheduler:
                 return None
             if isinstance(first, Peer):
                 return self._begin_unicast(first, now)
-            if poses := first.packed(now):
+            if poses := first.poses(now):
                 return self._begin_broadcast(poses)
 
     def finish(self, answer: bytes | None, now: float) -> None:
         """The outcome of the last transmission: the payload of its acknowledgement, or None."""
-        current = self._current
-        if not isinstance(current, Peer):
-            for line, parcel in current:
+        current, self._current = self._current, None
+        if isinstance(current, Broadcast):
+            for line, parcel in current.parcels:
                 line.delivered(parcel, now)
-            return
-        was_silent = current.silent
-        current.finish(answer, now)
-        more = current.notice(now)
-        if not more or answer is None:
-            self._visit_left = 0
-        if was_silent or current.silent:
-            self._sort_out()
+        elif current:
+            was_silent = current.silent
+            current.finish(answer, now)
+            current.notice(now)
+            if answer is None or not current.has_parcels:
+                self._visit_left = 0
+            if was_silent != current.silent:
+                self._sort_out()
 
     def idle_until(self) -> float:
         """When a poll or a probe next falls due."""
@@ -179,15 +130,6 @@ class Scheduler:
                 return peer
         return None
 
-    def _stop_all(self, audience: _Audience, peer: Peer) -> None:
-        """Once every drone on the channel is to stop, say so by broadcast too: it is quicker than asking each, and
-        reaches one whose acknowledgements are lost."""
-        peers = [self._peers.get(index) for index in audience.members]
-        if all(other and (other.stopped or other.line.outbox[Kind.EMERGENCY]) for other in peers):
-            audience.stopped = True
-            stop = Transmission(audience.target, peer.line.outbox[Kind.EMERGENCY][0].packet, False)
-            self._stops.extend([(stop, ())] * COPIES)
-
     def _begin_unicast(self, peer: Peer, now: float) -> Transmission:
         if not self._inline:
             staying = peer is self._visited and self._visit_left > 0
@@ -195,6 +137,6 @@ class Scheduler:
         self._current = peer
         return peer.transmission(now)
 
-    def _begin_broadcast(self, broadcast: _Broadcast) -> Transmission:
-        transmission, self._current = broadcast
-        return transmission
+    def _begin_broadcast(self, broadcast: Broadcast) -> Transmission:
+        self._current = broadcast
+        return broadcast.transmission

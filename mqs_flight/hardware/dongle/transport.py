@@ -3,7 +3,6 @@
 import contextlib
 import math
 import queue
-import sys
 import threading
 import time
 from collections import deque
@@ -16,18 +15,16 @@ from cflib.drivers import crazyradio
 from mqs_flight.flight.ports import Clock
 from mqs_flight.hardware.dongle.scheduler import Scheduler
 from mqs_flight.hardware.dongle.usb_driver import DongleLostError, Target, UsbDongle
-from mqs_flight.hardware.radios import RadioAddress, claim, locate
+from mqs_flight.hardware.interpreter import hasten_switching
+from mqs_flight.hardware.radios import RadioAddress, claim, locate, sharing_notes
 from mqs_flight.hardware.transport import Line, Parcel
 from mqs_flight.model.errors import RefusedError
 from mqs_flight.model.fleet import Fleet
 
-UNTESTED = "The scheduled link has never run on a real dongle: try it with one drone, low, before a swarm."
+UNTESTED = "The scheduled link is untested on hardware: run `mqs check` on it, and fly a small, low mission first."
 _LOOK_S = 0.005  # a busy dongle looks for polls that are due this often
 _LONGEST_IDLE_S = 0.02
 _CLOSE_S = 1.0
-# After each USB call a dongle's thread needs the interpreter back. By default Python lets a busy flight loop keep it
-# for 5 ms, which is five packets.
-_SWITCH_INTERVAL_S = 0.0002
 
 
 class Carrier:
@@ -117,7 +114,8 @@ class ScheduledTransport:
             undo.pop_all()
         self.carriers = list(carriers.values())
         self._carrier_of = [carriers[address.dongle] for address in addresses]
-        self.notes = (UNTESTED, *(_fallback_note(carrier) for carrier in self.carriers if not carrier.dongle.inline))
+        fallbacks = [_fallback_note(carrier) for carrier in self.carriers if not carrier.dongle.inline]
+        self.notes: tuple[str, ...] = (UNTESTED, *fallbacks, *sharing_notes(addresses))
 
     def open(self, index: int) -> Line:
         line = self._carrier_of[index].open(index)
@@ -158,8 +156,7 @@ class ThreadedTransport(ScheduledTransport):
             threading.Thread(target=self._serve, args=(carrier, bell), name=f"dongle {carrier.number}", daemon=True)
             for carrier, bell in zip(self.carriers, self._bells, strict=True)
         ]
-        self._switch_interval_s = sys.getswitchinterval()
-        sys.setswitchinterval(min(self._switch_interval_s, _SWITCH_INTERVAL_S))
+        self._restore_switching = hasten_switching()
         for thread in self._threads:
             thread.start()
 
@@ -175,7 +172,7 @@ class ThreadedTransport(ScheduledTransport):
         deadline = time.monotonic() + _CLOSE_S
         for thread in self._threads:
             thread.join(max(0.0, deadline - time.monotonic()))
-        sys.setswitchinterval(self._switch_interval_s)
+        self._restore_switching()
 
     def _serve(self, carrier: Carrier, bell: queue.SimpleQueue[None]) -> None:
         try:

@@ -32,7 +32,7 @@ class Airspace:
         with self.lock:
             if (t := min(t, self.horizon_s)) > self._lab.time:
                 self._lab.advance(t)
-            hearing = [chip for chip in chips if chip.listening and self._random() >= self._loss]
+            hearing = [chip for chip in chips if chip.listens() and self._random() >= self._loss]
             if address == _EVERYONE:
                 for chip in hearing:
                     chip.hear_broadcast(packet)

@@ -5,24 +5,30 @@ from collections import deque
 from mqs_flight.sim.firmware.board import Board
 
 _QUEUE = 7  # packets waiting for an acknowledgement to ride in
-_POWER_ON = 0x03
 
 
 class RadioChip:
     def __init__(self, board: Board) -> None:
         self._board = board
+        self._away, self._boots = False, board.boots
         self._reset()
 
     def _reset(self) -> None:
-        self._boots = self._board.boots
         self._safelink, self._up, self._down = False, 1, 1
-        self._queue: deque[bytes] = deque()
+        self._queue: deque[bytes] = deque(maxlen=_QUEUE)
         self._last = b""  # the payload of the last acknowledgement
         self._echoed = False  # that payload was the echo of a safelink request
 
-    @property
-    def listening(self) -> bool:
-        return self._board.reachable
+    def listens(self) -> bool:
+        """A drone that comes back with a freshly booted flight controller has lost power, and safelink with it."""
+        board = self._board
+        if not board.reachable:
+            self._away = True
+            return False
+        if self._away and board.boots != self._boots:
+            self._reset()
+        self._away, self._boots = False, board.boots
+        return True
 
     def hear_broadcast(self, packet: bytes) -> None:
         if packet:
@@ -33,8 +39,6 @@ class RadioChip:
 
         The chip cannot tell a hardware retry from a new packet: only safelink keeps it from passing on both.
         """
-        if self._boots != self._board.boots:  # the whole drone has lost power
-            self._reset()
         header = packet[0] if packet else 0xFF
         if header & 0xF3 == 0xF3 and len(packet) >= 2:
             if packet[1] == 0xFE:
@@ -52,8 +56,7 @@ class RadioChip:
     def _pass_on(self, packet: bytes) -> None:
         """For each packet, the flight controller hands back one that it had ready: too late for this
         acknowledgement, and too early to be the reply. So a reply comes with the second packet after its request."""
-        ready = self._board.next_reply()
-        if ready is not None and len(self._queue) < _QUEUE:
+        if ready := self._board.next_reply():
             self._queue.append(ready)
         self._board.receive(packet or b"\xff")
 
@@ -68,11 +71,11 @@ class RadioChip:
             self._last = self._queue.popleft()
 
     def _power_command(self, packet: bytes) -> bytes:
-        """Outside the safelink sequence. Switching the flight controller on does not reset this chip."""
+        """For the chip itself, and outside the safelink sequence."""
         self._next_payload()
         self._board.receive(packet)
-        if packet[2:3] == bytes((_POWER_ON,)):
-            self._boots = self._board.boots
+        if answer := self._board.next_radio_reply():
+            self._queue.append(answer)
         return self._last
 
     def _safelink_request(self, packet: bytes) -> bytes:

@@ -11,7 +11,6 @@ from mqs_flight.sim.dongle.airspace import Airspace
 from mqs_flight.sim.dongle.device import MockDongle, OwnTime
 from mqs_flight.sim.lab import Lab
 
-
 _LEAST_IDLE_S = 1e-4  # about what it takes to wake a thread
 
 

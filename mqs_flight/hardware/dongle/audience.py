@@ -1,0 +1,86 @@
+"""The drones that hear one broadcast, those on one channel, and the broadcasts for them. No I/O and no clock."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from mqs_flight.hardware.dongle import packed_poses
+from mqs_flight.hardware.dongle.peer import SLACK_S, Peer, Transmission
+from mqs_flight.hardware.dongle.usb_driver import Target
+from mqs_flight.hardware.transport import Kind, Line, Parcel
+
+BROADCAST_ADDRESS = bytes.fromhex("FFE7E7E7E7")
+# Nobody acknowledges a broadcast, so a command is repeated. Each copy of a start restarts the trajectory; back to back,
+# they leave the leaders at most two packets apart, under 2 ms, whichever copies each of them hears.
+COPIES = 3
+
+
+class Broadcast(NamedTuple):
+    transmission: Transmission
+    parcels: Sequence[tuple[Line, Parcel]] = ()  # delivered once it is out
+
+
+class Audience:
+    def __init__(self, target: Target, size: int) -> None:
+        """`size` counts the fleet's drones on the channel, whether or not their lines are open."""
+        self._target, self._size = target._replace(address=BROADCAST_ADDRESS), size
+        self._peers: dict[int, Peer] = {}  # by fleet index; whoever last had a pose comes last
+        self._waiting: dict[int, float] = {}  # the deadlines of poses, earliest first
+        self._stopped = False
+        self.due_s, self.tried_s = math.inf, -math.inf
+
+    def join(self, index: int, peer: Peer) -> None:
+        self._peers[index], self._stopped = peer, False
+
+    def leave(self, index: int) -> None:
+        del self._peers[index]
+        self._waiting.pop(index, None)
+
+    def notice(self, now: float) -> None:
+        """Give new poses a deadline. One that replaces a waiting one keeps its place in the queue."""
+        deadline, waiting = now + SLACK_S[Kind.POSE], self._waiting
+        for index, peer in self._peers.items():
+            if peer.line.outbox[Kind.POSE]:
+                waiting.setdefault(index, deadline)
+        self.due_s = next(iter(waiting.values()), math.inf)
+
+    def poses(self, now: float) -> Broadcast | None:
+        """A packet of the poses that have waited longest; None if they were all stale or could not be packed."""
+        entries: list[bytes] = []
+        parcels: list[tuple[Line, Parcel]] = []
+        for index in list(self._waiting):
+            peer = self._peers[index]
+            if parcels and not _same_kind(peer.line, parcels[0][1]):
+                continue
+            del self._waiting[index]
+            self._peers[index] = self._peers.pop(index)
+            parcel = peer.line.take_kind(Kind.POSE, now)
+            entry = parcel and packed_poses.item(peer.target.address[-1], parcel.packet)
+            if parcel and entry and (not entries or len(entry) == len(entries[0])):
+                entries.append(entry)
+                parcels.append((peer.line, parcel))
+                if len(entries) == packed_poses.capacity(entry):
+                    break
+        self.due_s, self.tried_s = next(iter(self._waiting.values()), math.inf), now
+        return Broadcast(Transmission(self._target, packed_poses.pack(entries), False), parcels) if entries else None
+
+    def command(self, parcels: Mapping[int, Parcel]) -> list[Broadcast]:
+        """The copies of one command, if any of these drones is here."""
+        here = [(peer.line, parcels[index]) for index, peer in self._peers.items() if index in parcels]
+        if not here:
+            return []
+        copy = Broadcast(Transmission(self._target, here[0][1].packet, False))
+        return [copy] * (COPIES - 1) + [copy._replace(parcels=here)]
+
+    def stop(self, packet: bytes) -> list[Broadcast]:
+        """The copies of an emergency stop, once, when every drone here is to stop. That is quicker than telling
+        each, and reaches one whose acknowledgements are lost."""
+        if self._stopped or sum(peer.stopped for peer in self._peers.values()) < self._size:
+            return []
+        self._stopped = True
+        return [Broadcast(Transmission(self._target, packet, False))] * COPIES
+
+
+def _same_kind(line: Line, parcel: Parcel) -> bool:
+    """Poses and bare positions cannot share a packet. The copy guards against the thread that posts."""
+    return all(len(waiting.packet) == len(parcel.packet) for waiting in line.outbox[Kind.POSE].copy())
