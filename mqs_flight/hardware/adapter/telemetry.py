@@ -7,6 +7,7 @@ from cflib.crazyflie.log import LogConfig
 from cflib.utils.encoding import decompress_quaternion
 
 from mqs_flight.flight.ports import Telemetry
+from mqs_flight.hardware.adapter.drone_clock import BEHIND_S, DroneClock
 from mqs_flight.hardware.adapter.session import Session, Task, TaskError
 
 _VARIABLES = {  # 21 of the 26 bytes that a block may have
@@ -18,12 +19,9 @@ _VARIABLES = {  # 21 of the 26 bytes that a block may have
 }
 _STEP_S = 0.01  # periods are whole numbers of these
 _SLOWEST_STEPS = 50
-_STAMP_WRAP_S = 2**24 / 1000
 _MISSING_S = 0.4  # beyond a period: this long without a sample from a drone that answers, and the block is gone
-_BEHIND_S = 0.25  # samples that have queued this long on board are coming faster than the link takes them
 _SETTLE_S = 0.5  # between two slowings
 _RECOVER_S = 2.0  # of keeping up, before trying a faster rate again
-_CLOCK_DRIFT = 0.01  # the most that the drone's clock may lose on ours without counting as a queue
 
 
 class TelemetryBlock:
@@ -40,8 +38,7 @@ class TelemetryBlock:
         self._creating = False
         self.newest: Telemetry | None = None
         self._expected_s = math.inf  # samples have been due since then
-        self._wraps = 0
-        self._least_offset_s = math.inf  # our clock minus the drone's, for a sample that did not queue
+        self._drone_clock = DroneClock()
         self._changed_s = -math.inf  # the rate
         self._behind_s = -math.inf  # when the samples last were
 
@@ -99,29 +96,17 @@ class TelemetryBlock:
     def _receive(self, stamp_ms: int, values: Mapping[str, int], config: LogConfig) -> None:
         x, y, z, vx, vy, vz, code, millivolts, supervisor, rssi = values.values()
         qx, qy, qz, qw = decompress_quaternion(code).tolist()
-        now, uptime_s = self._session.arrived_s, self._uptime(stamp_ms / 1000)
-        if config.started and config is self._config:
-            self._pace(config, now, uptime_s)
+        now = self._expected_s = self._session.arrived_s
+        uptime_s, sampled_s = self._drone_clock.read(stamp_ms, now)
         position, velocity = (x / 1000, y / 1000, z / 1000), (vx / 1000, vy / 1000, vz / 1000)
         self.newest = Telemetry(
-            now, uptime_s, position, velocity, (qx, qy, qz, qw), millivolts / 1000, supervisor, rssi
+            now, uptime_s, position, velocity, (qx, qy, qz, qw), millivolts / 1000, supervisor, rssi, sampled_s
         )
-        self._expected_s = now
+        if config.started and config is self._config:
+            self._pace(config, now, now - sampled_s)
 
-    def _uptime(self, stamp_s: float) -> float:
-        """The stamp has 24 bits; its wrap after 4.66 hours must not look like a reboot."""
-        if self.newest and stamp_s + self._wraps * _STAMP_WRAP_S < self.newest.uptime_s:
-            expected_s = self.newest.uptime_s + self._session.arrived_s - self.newest.arrived_s
-            wrapped = abs(stamp_s + (self._wraps + 1) * _STAMP_WRAP_S - expected_s) < 1.0
-            self._wraps = self._wraps + 1 if wrapped else 0
-            if not wrapped:
-                self._least_offset_s = math.inf
-        return stamp_s + self._wraps * _STAMP_WRAP_S
-
-    def _pace(self, config: LogConfig, now: float, uptime_s: float) -> None:
-        elapsed_s = now - self.newest.arrived_s if self.newest else 0.0
-        self._least_offset_s = min(self._least_offset_s + _CLOCK_DRIFT * elapsed_s, now - uptime_s)
-        if now - uptime_s - self._least_offset_s > _BEHIND_S:
+    def _pace(self, config: LogConfig, now: float, queued_s: float) -> None:
+        if queued_s > BEHIND_S:
             self._behind_s = now
             if now - self._changed_s > _SETTLE_S and config.period < _SLOWEST_STEPS:
                 self._run(config, min(4 * config.period, _SLOWEST_STEPS))
