@@ -1,6 +1,5 @@
 """The mock lab: drones, their firmware, motion capture and staged faults, on a clock advanced from outside."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -11,6 +10,7 @@ from mqs_flight.model.arena import Arena
 from mqs_flight.model.arrays import Floats
 from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.profile import Profile
+from mqs_flight.model.radio import parse_radio_uri
 from mqs_flight.model.record import Phase
 from mqs_flight.model.simulation import SimulationSettings
 from mqs_flight.sim.fault_schedule import FaultSchedule
@@ -24,7 +24,6 @@ from mqs_flight.sim.physics.vehicles import Vehicles
 
 UPTIME_S = (3, 25)  # drones are switched on one by one, so neither their clocks nor their time-outs agree
 _TICK_STEPS = round(TICK_S / STEP_S)
-_DEFAULT_ADDRESS_BYTE = 0xE7
 
 
 @dataclass(frozen=True)
@@ -155,7 +154,5 @@ class Lab:
 
 def _address_byte(uri: str, index: int) -> int:
     """The last byte of the radio address, by which a drone finds itself in packed poses."""
-    if not uri.startswith("radio"):
-        return (index + 1) % 256
-    address = re.match(r"radio://[^/]*/[^/]*/[^/]*/([0-9a-fA-F]+)", uri)
-    return int(address[1], 16) & 0xFF if address else _DEFAULT_ADDRESS_BYTE
+    radio = parse_radio_uri(uri)
+    return radio.address[-1] if radio else index + 1
