@@ -11,7 +11,9 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object 
 SetOption = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a mission key, as flight.follow=plan.")
 ]
-FleetOption = Annotated[Path | None, typer.Option("--fleet", help="A fleet file: ours, Crazyswarm's or Crazyswarm2's.")]
+_FLEET = typer.Option("--fleet", help="A fleet file: ours, Crazyswarm's or Crazyswarm2's.")
+FleetOption = Annotated[Path | None, _FLEET]
+RequiredFleetOption = Annotated[Path, _FLEET]
 SeedOption = Annotated[int, typer.Option("--seed", min=0, help="The same seed gives the same numbers.")]
 FaultOption = Annotated[
     list[str] | None,

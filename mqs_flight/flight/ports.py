@@ -42,7 +42,7 @@ class PoseSource(Protocol):
 
 @dataclass
 class Request:
-    """An exchange with a drone that finishes in a later `Swarm.pump`, or never: callers keep a deadline."""
+    """An exchange with a drone that finishes in a later `Swarm.pump`. The link repeats what is lost."""
 
     done: bool = False
     error: str = ""  # empty on success
@@ -63,6 +63,7 @@ class Telemetry(NamedTuple):
     battery_v: float
     supervisor: int  # the bits of supervisor.info
     rssi: int
+    sampled_s: float = float("nan")  # on our clock; telemetry can queue on board before it arrives
 
 
 class LinkStatus(NamedTuple):
@@ -121,6 +122,10 @@ class Drone(Protocol):
 class Swarm(Protocol):
     @property
     def drones(self) -> Sequence[Drone]: ...
+
+    @property
+    def notes(self) -> Sequence[str]:
+        """What the user should know about this link, such as a fallback."""
 
     def pump(self) -> None:
         """Handle what has arrived. Called once a tick."""

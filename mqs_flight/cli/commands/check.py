@@ -1,0 +1,45 @@
+import json
+from typing import Annotated
+
+import typer
+
+from mqs_flight.cli.options import JsonOption, OutputOption, RequiredFleetOption, SetOption
+from mqs_flight.cli.terminal import command_terminal
+from mqs_flight.model.errors import InputError, RefusedError
+
+
+def command(
+    fleet: RequiredFleetOption,
+    mission: Annotated[str | None, typer.Argument(metavar="[MISSION]", help="A file, or a bundled name.")] = None,
+    offline: Annotated[bool, typer.Option("--offline", help="Read the files only.")] = False,
+    overrides: SetOption = None,
+    output: OutputOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run the pre-flight checks with the motors off, and measure the radio.
+
+    With -o, the result is also written to check.json in that folder.
+
+    Example: mqs check indoor --fleet fleet.yaml
+    """
+    with command_terminal(as_json) as terminal:
+        from mqs_flight.cli.console import Console
+        from mqs_flight.formats.fleet_file import load_fleet
+        from mqs_flight.formats.mission_file import load_mission
+        from mqs_flight.workflows.flying import check
+        from mqs_flight.workflows.output import output_folder
+
+        if overrides and not mission:
+            raise InputError("there is no mission to change", place="--set", cure="Name a mission too.")
+        loaded = load_mission(mission, overrides or ()) if mission else None
+        console = Console(terminal, None, all_checks=True)
+        result = check(loaded, load_fleet(fleet), console, offline=offline, progress=terminal.progress)
+        if output:
+            path = output_folder(output, "fleet", "check", beside_log=True) / "check.json"
+            path.write_text(json.dumps(result, indent=2) + "\n", encoding="utf-8")
+        grades = [each["status"] for each in result["checks"]]
+        scope = "The files" if offline else "The set-up"
+        tally = f"{grades.count('ok')} good, {grades.count('warn')} warning(s), {grades.count('fail')} failed"
+        terminal.say(f"{scope} {'passed' if result['ok'] else 'did not pass'}: {tally}.")
+        terminal.result(result)
+        raise typer.Exit(0 if result["ok"] else RefusedError.exit_status)

@@ -1,0 +1,53 @@
+from typing import Annotated
+
+import typer
+
+from mqs_flight.cli.options import (
+    FaultOption,
+    FleetOption,
+    JsonOption,
+    MissionArgument,
+    OutputOption,
+    SeedOption,
+    SetOption,
+)
+from mqs_flight.cli.terminal import command_terminal
+
+
+def command(
+    mission: MissionArgument,
+    seed: SeedOption = 0,
+    fleet: FleetOption = None,
+    realtime: Annotated[
+        bool, typer.Option("--realtime", help="Run at the wall clock's pace, to try the keys.")
+    ] = False,
+    fault: FaultOption = None,
+    overrides: SetOption = None,
+    output: OutputOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Fly a mission on mock hardware, through the real cflib.
+
+    Writes the plan, flight.mcap, summary.json and report.html.
+
+    Example: mqs dry-run indoor --fault link:4@2
+    """
+    with command_terminal(as_json) as terminal:
+        from mqs_flight.cli.console import Console
+        from mqs_flight.cli.verdict import conclude
+        from mqs_flight.formats.fleet_file import load_fleet
+        from mqs_flight.formats.mission_file import load_mission
+        from mqs_flight.workflows.dry_run import dry_run
+
+        loaded = load_mission(mission, overrides or ())
+        files = dry_run(
+            loaded,
+            output,
+            seed=seed,
+            fleet=load_fleet(fleet) if fleet else None,
+            faults=fault or (),
+            realtime=realtime,
+            attendance=Console(terminal, loaded.delta),
+            progress=terminal.progress,
+        )
+        conclude(terminal, files)

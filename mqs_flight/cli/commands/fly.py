@@ -1,0 +1,33 @@
+from typing import Annotated
+
+import typer
+
+from mqs_flight.cli.options import JsonOption, MissionArgument, OutputOption, RequiredFleetOption, SetOption
+from mqs_flight.cli.terminal import command_terminal
+
+
+def command(
+    mission: MissionArgument,
+    fleet: RequiredFleetOption,
+    yes: Annotated[bool, typer.Option("--yes", help="Arm without asking, once the checks have passed.")] = False,
+    overrides: SetOption = None,
+    output: OutputOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Fly a mission with real drones. Nothing in mqs has yet run on hardware.
+
+    Runs the pre-flight checks, asks, and flies. L or Ctrl-C lands; Space, S or a second Ctrl-C stops all motors.
+    Killing the process drops the swarm. Writes the plan, flight.mcap, summary.json and report.html.
+
+    Example: mqs fly indoor --fleet fleet.yaml
+    """
+    with command_terminal(as_json) as terminal:
+        from mqs_flight.cli.console import Console
+        from mqs_flight.cli.verdict import conclude
+        from mqs_flight.formats.fleet_file import load_fleet
+        from mqs_flight.formats.mission_file import load_mission
+        from mqs_flight.workflows.flying import fly
+
+        loaded = load_mission(mission, overrides or ())
+        console = Console(terminal, loaded.delta, ask=not yes)
+        conclude(terminal, fly(loaded, load_fleet(fleet), output, console, terminal.progress))

@@ -1,0 +1,154 @@
+"""The flight loop. `fly` and `dry-run` both run this; only the ports differ."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mqs_flight.flight import last_resort
+from mqs_flight.flight.briefing import Briefing, Setup
+from mqs_flight.flight.checks import Check
+from mqs_flight.flight.ground import Preflight
+from mqs_flight.flight.operator import Order
+from mqs_flight.flight.ports import Drone, Recorder
+from mqs_flight.flight.sortie import Sortie
+from mqs_flight.flight.station import Station, Steps
+from mqs_flight.flight.warm_up import warm_up
+from mqs_flight.model.plan import Plan
+from mqs_flight.model.record import Event, FlightHeader, Phase
+
+RESTART_S = 3.0
+
+
+@dataclass
+class FlightResult:
+    outcome: str = "refused"  # completed | aborted | refused
+    checks: list[Check] = field(default_factory=list)
+    setpoint_rate_hz: float | None = None
+
+
+def check_on_ground(station: Station, plan: Plan | None) -> Preflight:
+    """The pre-flight checks alone. No motor turns."""
+    preflight = Preflight(station, plan)
+    try:
+        _drive(station, preflight.run())
+    finally:
+        station.swarm.close()
+    return preflight
+
+
+def fly(station: Station, briefing: Briefing, earlier_checks: Sequence[Check] = ()) -> FlightResult:
+    """From connecting to closing. Once a motor may be turning, no error gets out before the swarm is down."""
+    result = FlightResult(checks=list(earlier_checks))
+    try:
+        warm_up(briefing.plan)
+        station.enter(Phase.PREFLIGHT)
+        for note in station.swarm.notes:
+            station.announce(None, "radio", "note", note)
+        preflight = Preflight(station, briefing.plan)
+        _drive(station, preflight.run())
+        result.checks += preflight.checks
+        if station.recorder:
+            header = flight_header(station.setup, briefing, station.order, station.drones)
+            record_start(station.recorder, header, result.checks, station.now)
+        station.begun = True
+        if preflight.passed and _consented(station, preflight):
+            _fly_checked(station, briefing, preflight, result)
+        elif preflight.passed or preflight.interrupted:
+            station.announce(None, "operator", "refuse", "not armed")
+        station.enter(Phase.DONE)
+    finally:
+        aloft = station.tracker.position[:, 2] > np.nanmin([*station.tracker.position[:, 2], 0.0]) + 0.3
+        station.swarm.close(station.order[aloft].tolist())
+    return result
+
+
+def flight_header(setup: Setup, briefing: Briefing, order: Iterable[int], drones: Sequence[Drone] = ()) -> FlightHeader:
+    """`order` holds the fleet index of each id; `drones`, in the order of the ids, are those that were reached."""
+    flight, entries = briefing.mission.flight, [setup.fleet.drones[index] for index in order]
+    versions = dict(briefing.versions)
+    for entry, drone in zip(entries, drones, strict=False):
+        versions |= {f"{entry.name} {part}": version for part, version in drone.versions().items()}
+    return FlightHeader(
+        kind=briefing.kind,
+        plan=briefing.plan,
+        mission=briefing.mission.document,
+        names=tuple(entry.name for entry in entries),
+        uris=tuple(entry.uri for entry in entries),
+        positioning=setup.fleet.positioning.system,
+        follow=flight.follow,
+        coupling=flight.coupling,
+        parameters=tuple(dict(drone.parameters()) for drone in drones) or ({},) * len(entries),
+        versions=versions,
+        seed=briefing.seed,
+    )
+
+
+def record_start(recorder: Recorder, header: FlightHeader, checks: Sequence[Check], t: float) -> None:
+    """The header, and each check that was not simply good."""
+    recorder.begin(header)
+    for check in checks:
+        if check.status != "ok":
+            drone = header.names.index(check.drone) + 1 if check.drone in header.names else None
+            recorder.event(Event(t, drone, check.name, "refuse" if check.status == "fail" else "warn", check.message))
+
+
+def _drive(station: Station, steps: Steps) -> None:
+    station.resume()
+    station.listen()
+    for _ in steps:
+        station.account()
+        station.wait()
+        station.listen()
+
+
+def _consented(station: Station, preflight: Preflight) -> bool:
+    """Poses and links stay alive while the person thinks. Drones that were moved meanwhile are not flown."""
+
+    def asking() -> Steps:
+        station.task, station.fraction = "waiting for consent", None
+        while station.operator.consent() is None and station.operator.order() == Order.NONE:
+            yield
+
+    _drive(station, asking())
+    if station.operator.order() != Order.NONE or not station.operator.consent():
+        return False
+    assert preflight.placement
+    moved = np.linalg.norm(station.tracker.position - preflight.placement.ground, axis=1) > 0.05
+    for index in np.flatnonzero(moved):
+        station.announce(int(index), "slot", "refuse", "it was moved after the checks. Start again.")
+    return not moved.any()
+
+
+def _fly_checked(station: Station, briefing: Briefing, preflight: Preflight, result: FlightResult) -> None:
+    assert preflight.placement
+    sortie = Sortie(station, briefing, preflight.placement, preflight.floor)
+    station.operator.take_stop(station.swarm.emergency_stop)
+    try:
+        _drive(station, sortie.run())
+    except (Exception, KeyboardInterrupt) as error:
+        result.outcome, pilot = "aborted", sortie.pilot
+        aloft = np.flatnonzero(pilot.active & ~(pilot.landing & pilot.watch.on_floor())).tolist()
+        try:
+            station.announce(None, "software", "land-all", f"{type(error).__name__}: {error}")
+            station.enter(Phase.LANDING)
+        finally:
+            last_resort.land_everyone(station, preflight.floor, aloft)
+        return
+    cut_by_operator = station.operator.order() == Order.STOP
+    result.outcome = "completed" if sortie.completed and not cut_by_operator else "aborted"
+    result.setpoint_rate_hz = sortie.setpoint_rate_hz
+    if sortie.refusal:
+        result.outcome = "refused"
+        result.checks.append(sortie.refusal)
+    if station.watchdog:
+        _drive(station, _disarm_watchdogs(station, np.flatnonzero(~sortie.pilot.cut).tolist()))
+
+
+def _disarm_watchdogs(station: Station, indices: list[int]) -> Steps:
+    """Only a restart does that; without one every drone would lock a second after we leave. Cut ones stay locked."""
+    station.task, station.watchdog, station.feeding = "restarting the drones", False, False
+    requests = [station.drones[index].restart() for index in indices]
+    deadline = station.now + RESTART_S
+    while not all(request.done for request in requests) and station.now < deadline:
+        yield

@@ -1,0 +1,65 @@
+"""The person at the ground station, as flight code sees them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Protocol
+
+from mqs_flight.flight.checks import Check
+from mqs_flight.model.arrays import Floats
+from mqs_flight.model.record import Event, Health, Phase
+
+
+class Order(IntEnum):
+    NONE = 0
+    LAND = 1
+    STOP = 2  # all motors, now
+
+
+@dataclass(frozen=True)
+class Status:
+    """What a console shows. Drones are in the order of their ids once `begun`, and of the fleet before."""
+
+    phase: Phase
+    task: str
+    fraction: float | None
+    begun: bool
+    names: tuple[str, ...]
+    states: tuple[str, ...]
+    deviation: Floats  # (N,) m
+    health: Health
+
+
+class Operator(Protocol):
+    """No method may block."""
+
+    def order(self) -> Order: ...
+
+    def consent(self) -> bool | None:
+        """Whether to arm; None while the person has not answered. The first call asks."""
+
+    def take_stop(self, stop: Callable[[], None]) -> None:
+        """From now on a stop order also calls this, at once, without waiting for the loop."""
+
+    def show(self, status: Status) -> None: ...
+
+    def tell(self, news: Event | Check) -> None: ...
+
+
+class Unattended:
+    """An `Operator` who agrees to fly and never steps in."""
+
+    def order(self) -> Order:
+        return Order.NONE
+
+    def consent(self) -> bool | None:
+        return True
+
+    def take_stop(self, stop: Callable[[], None]) -> None:
+        """Nobody will press it."""
+
+    def show(self, status: Status) -> None:
+        """Nobody is looking."""
+
+    def tell(self, news: Event | Check) -> None:
+        """Nobody is listening."""

@@ -1,0 +1,26 @@
+"""Loading, or on a first run compiling, every kernel that a flight calls, so that none of that happens in the air."""
+
+import numpy as np
+
+from mqs_flight.flight.avoidance import Airspace
+from mqs_flight.flight.course import Course
+from mqs_flight.flight.ports import PoseFrame
+from mqs_flight.flight.tracking import Tracker
+from mqs_flight.flight.trim import trimmed_mass
+from mqs_flight.flight.watch import nearest_gaps
+from mqs_flight.model.geometry import clearance
+from mqs_flight.model.plan import Plan
+from mqs_flight.model.settings import FlightSettings
+
+
+def warm_up(plan: Plan) -> None:
+    places, count = plan.positions(0.0), plan.formation.count
+    everyone, tracker = np.ones(count, dtype=np.bool_), Tracker(count)
+    tracker.update(PoseFrame(0.0, places, np.zeros((count, 4))), 0.0)
+    nearest_gaps(tracker.position, everyone)
+    clearance(plan.arena, tracker.position)
+    trimmed_mass(0.03, 1.0, 0.0)
+    course = Course(places, Airspace(plan.arena, 0.0, plan.epsilon), plan.formation, FlightSettings())
+    nominal = course.nominal(0.0)
+    course.coupling_terms(0.0, nominal, tracker, places, everyone)
+    course.avoid(0.0, everyone, nominal[:2, :1], landing=True)

@@ -1,0 +1,59 @@
+"""The files of one flight, real or dry: plan, log, summary and report."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mqs_flight.flight.checks import Check, passed
+from mqs_flight.flight.loop import FlightResult, flight_header, record_start
+from mqs_flight.flight.operator import Operator
+from mqs_flight.flight.ports import Recorder
+from mqs_flight.formats.log.writer import LogWriter
+from mqs_flight.model.errors import MqsError
+from mqs_flight.model.progress import Progress
+from mqs_flight.workflows.analysing import analyse_log
+from mqs_flight.workflows.output import LOG_NAME
+from mqs_flight.workflows.planning import write_plan
+from mqs_flight.workflows.preparing import Prepared
+
+
+@dataclass(frozen=True)
+class FlightFiles:
+    folder: Path
+    summary: dict[str, Any]
+
+
+def refuse(prepared: Prepared, recorder: Recorder, checks: Sequence[Check]) -> FlightResult:
+    """A flight that ends before any drone was reached still leaves a log that says why."""
+    header = flight_header(prepared.setup, prepared.briefing, range(len(prepared.setup.fleet.drones)))
+    record_start(recorder, header, checks, 0.0)
+    return FlightResult("refused", list(checks))
+
+
+def fly_to_files(
+    prepared: Prepared,
+    folder: Path,
+    attendance: AbstractContextManager[Operator],
+    fly: Callable[[Recorder, Operator], FlightResult],
+    describe: Callable[[FlightResult], Mapping[str, Any]],
+    progress: Progress,
+) -> FlightFiles:
+    """`describe` gives the summary's extra keys."""
+    progress("writing the plan", None)
+    write_plan(prepared.briefing.plan, folder)
+    log, result = LogWriter(folder / LOG_NAME), FlightResult("aborted")
+    with attendance as operator:
+        try:
+            for check in prepared.checks:
+                operator.tell(check)
+            result = fly(log, operator) if passed(prepared.checks) else refuse(prepared, log, prepared.checks)
+        finally:
+            log.finish(result.outcome, describe(result))
+    progress("writing the report", None)
+    try:
+        return FlightFiles(folder, analyse_log(log.path, folder))
+    except (OSError, MqsError) as error:
+        cause = log.problem() or str(error)
+        raise MqsError(f"The flight was {result.outcome}, but it has no report: {cause}") from error

@@ -1,0 +1,146 @@
+"""The pre-flight checks and the flight on a real fleet."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mqs_flight.flight import checks, loop
+from mqs_flight.flight.briefing import Setup
+from mqs_flight.flight.checks import Check, passed
+from mqs_flight.flight.loop import FlightResult
+from mqs_flight.flight.onboard import OnboardPoses
+from mqs_flight.flight.operator import Operator
+from mqs_flight.flight.ports import PoseSource, Recorder
+from mqs_flight.flight.slots import assign
+from mqs_flight.flight.station import Station
+from mqs_flight.formats.profile_file import load_profile
+from mqs_flight.hardware.clock import WallClock
+from mqs_flight.hardware.mocap.sources import open_poses
+from mqs_flight.hardware.station import open_swarm
+from mqs_flight.model.errors import RefusedError
+from mqs_flight.model.fleet import Fleet
+from mqs_flight.model.mission import Mission
+from mqs_flight.model.plan import Plan
+from mqs_flight.model.progress import Progress, silent
+from mqs_flight.model.settings import FlightSettings
+from mqs_flight.planning.radio_budget import radio_budget
+from mqs_flight.workflows.flight_files import FlightFiles, fly_to_files, refuse
+from mqs_flight.workflows.output import output_folder
+from mqs_flight.workflows.planning import make_plan
+from mqs_flight.workflows.preparing import crew, make_setup, prepare, require_crazyflies, setup_checks
+
+
+def fly(
+    mission: Mission,
+    fleet: Fleet,
+    output: Path | None,
+    attendance: AbstractContextManager[Operator],
+    progress: Progress = silent,
+) -> FlightFiles:
+    require_crazyflies(mission)
+    fleet = crew(fleet, mission)
+    if output is not None:
+        output_folder(output, mission.name, "flight")  # refuse a taken folder before the work
+    prepared = prepare(mission, make_plan(mission, fleet, progress), fleet, seed=None)
+
+    def run(recorder: Recorder, operator: Operator) -> FlightResult:
+        with ExitStack() as stack:
+            try:
+                station = stack.enter_context(_station(prepared.setup, recorder, operator))
+            except RefusedError as error:
+                operator.tell(check := Check("radio", None, "fail", str(error)))
+                return refuse(prepared, recorder, [*prepared.checks, check])
+            return loop.fly(station, prepared.briefing, prepared.checks)
+
+    def describe(result: FlightResult) -> dict[str, Any]:
+        return {"radios": prepared.setup.radio.radios, "setpoint_rate_hz": result.setpoint_rate_hz}
+
+    return fly_to_files(prepared, output_folder(output, mission.name, "flight"), attendance, run, describe, progress)
+
+
+def check(
+    mission: Mission | None,
+    fleet: Fleet,
+    attendance: AbstractContextManager[Operator],
+    *,
+    offline: bool,
+    progress: Progress = silent,
+) -> dict[str, Any]:
+    """The checks of a flight, with the motors off; `offline` reads the files only."""
+    setup, plan, found = _check_files(mission, fleet, progress)
+    places = {drone.name: drone.position_m and list(drone.position_m) for drone in fleet.drones}
+    if offline and plan:
+        found += _usual_places(setup.fleet, plan)
+    with attendance as operator:
+        for each in found:
+            operator.tell(each)
+        if not offline and passed(found):
+            try:
+                with _station(setup, None, operator) as station:
+                    found += _check_drones(station, plan)
+                seen = zip(station.names, station.tracker.position, strict=True)
+                places |= {name: place.tolist() if np.isfinite(place).all() else None for name, place in seen}
+            except RefusedError as error:
+                found.append(Check("radio", None, "fail", str(error)))
+                operator.tell(found[-1])
+    drones = [{"name": drone.name, "uri": drone.uri, "position_m": places[drone.name]} for drone in fleet.drones]
+    return {"ok": passed(found), "checks": [asdict(each) for each in found], "drones": drones}
+
+
+def _check_files(mission: Mission | None, fleet: Fleet, progress: Progress) -> tuple[Setup, Plan | None, list[Check]]:
+    found: list[Check] = []
+    if mission:
+        require_crazyflies(mission)
+        if len(fleet.drones) >= mission.formation.count:
+            fleet = crew(fleet, mission)
+            prepared = prepare(mission, make_plan(mission, fleet, progress), fleet, seed=None)
+            return prepared.setup, prepared.briefing.plan, list(prepared.checks)
+        short = f"{len(fleet.drones)} drone(s), but {mission.name} needs {mission.formation.count}"
+        found.append(Check("fleet", None, "fail", f"{short}. Add drones, or lower formation.followers."))
+    flight = mission.flight if mission else FlightSettings()
+    setup = make_setup(fleet, load_profile(FlightSettings().profile), radio_budget(flight, len(fleet.drones), fleet))
+    # Without a mission nobody has said which link, or how many of the drones, will fly.
+    found += [
+        replace(each, status="warn") if each.name == "radio" and each.status == "fail" else each
+        for each in setup_checks(setup, real=True)
+    ]
+    return setup, None, found
+
+
+def _usual_places(fleet: Fleet, plan: Plan) -> list[Check]:
+    """Only warnings: what counts is where the drones stand on the day."""
+    if any(drone.position_m is None for drone in fleet.drones):
+        return []
+    placed = assign(np.array([drone.position_m for drone in fleet.drones], dtype=float), plan)
+    found = checks.placement(placed, [fleet.drones[index].name for index in placed.order], plan)
+    return [replace(each, status="warn") if each.status == "fail" else each for each in found]
+
+
+def _check_drones(station: Station, plan: Plan | None) -> list[Check]:
+    notes = [Check("radio", None, "warn", note) for note in station.swarm.notes]
+    for note in notes:
+        station.tell(note)
+    preflight = loop.check_on_ground(station, plan)
+    interruption = [Check("operator", None, "fail", "interrupted")] if preflight.interrupted else []
+    return [*notes, *preflight.checks, *interruption]
+
+
+@contextmanager
+def _station(setup: Setup, recorder: Recorder | None, operator: Operator) -> Iterator[Station]:
+    """The loop closes the links. Whatever exists now is hidden from the garbage collector, to keep its pauses short."""
+    clock, fleet = WallClock(), setup.fleet
+    with ExitStack() as stack:
+        poses: PoseSource | None = None
+        if not setup.onboard:
+            poses = open_poses(fleet, clock)
+            stack.callback(poses.close)
+        swarm = open_swarm(fleet, setup.radio.link, clock)
+        gc.freeze()
+        stack.callback(gc.unfreeze)
+        poses = poses or OnboardPoses(swarm, fleet.positioning.latency_s)
+        yield Station(setup, clock, swarm, poses, recorder, operator)
