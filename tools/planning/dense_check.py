@@ -1,7 +1,12 @@
 """A check of plans by dense sampling, which shares no geometry or polynomial code with the planner."""
 
+import struct
+from math import comb
+
 import numpy as np
+from numpy.polynomial import Polynomial
 from scipy.spatial import ConvexHull
+from scipy.spatial.distance import pdist
 
 from mqs_flight.model.arena import Box, Cylinder, Polytope
 
@@ -50,3 +55,107 @@ def _triangle_distances(triangle, points):
     return np.where(
         above, abs((points - triangle[0]) @ normal) / (np.linalg.norm(normal) or 1), np.min(to_edges, axis=0)
     )
+
+
+def sampled(plan, each=120):
+    """Times (n,), then positions, velocities and accelerations (n, N, 3), from the bytes that would be uploaded."""
+    pieces = [_pieces(leader) for leader in plan.leaders]
+    durations = pieces[0][0]
+    local = np.outer(durations, np.linspace(0, 1, each))
+    corners = np.vstack([plan.formation.reference[:3].T, np.ones(3)])
+    mixes = np.linalg.solve(corners, np.vstack([plan.formation.reference.T, np.ones(plan.formation.count)]))
+    states = []
+    for order in range(3):
+        leaders = [
+            np.hstack([[curve.deriv(order)(t) for curve in piece] for piece, t in zip(curves, local, strict=True)])
+            for _, curves in pieces
+        ]
+        states.append(np.einsum("lxn,ld->ndx", leaders, mixes))
+    return (local + (np.cumsum(durations) - durations)[:, None]).ravel(), *states
+
+
+def _pieces(trajectory):
+    """Durations, and a polynomial for each piece and axis."""
+    image = trajectory.memory_image()
+    assert len(image) <= 4096
+    if trajectory.compressed is None:
+        rows = np.frombuffer(image, "<f4").reshape(-1, 33).astype(float)
+        return rows[:, 32], [[Polynomial(row[8 * axis : 8 * axis + 8]) for axis in range(3)] for row in rows]
+    ends, at, durations, curves = list(struct.unpack_from("<4h", image)), 8, [], []
+    while milliseconds := struct.unpack_from("<H", image, at + 1)[0]:
+        kinds, at, s, piece = image[at], at + 3, Polynomial([0, 1000 / milliseconds]), []
+        for axis in range(4):
+            n = 2 ** (kinds >> 2 * axis & 3) - 1
+            points = [ends[axis], *struct.unpack_from(f"<{n}h", image, at)]
+            ends[axis], at = points[-1], at + 2 * n
+            piece.append(sum(comb(n, k) * s**k * (1 - s) ** (n - k) * point / 1000 for k, point in enumerate(points)))
+        durations.append(milliseconds / 1000)
+        curves.append(piece[:3])
+    return np.array(durations), curves
+
+
+def goal_positions(mission, goal):
+    """(N, 3) by the paper's formula."""
+
+    def turn(angle):
+        return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+
+    matrix = turn(goal.rotation + goal.shear) @ np.diag([goal.stretch, 1 / goal.stretch]) @ turn(-goal.shear)
+    return np.pad(mission.formation.reference @ matrix.T, ((0, 0), (0, 1))) + goal.center
+
+
+def room(arena, points):
+    """(n,) to the nearest obstacle or bound, the floor included."""
+    return np.minimum(point_distances(arena, points), np.minimum(points - arena.min, arena.max - points).min(axis=1))
+
+
+def faults(mission, plan, each=120):
+    """What is wrong with a plan or its certificate, as a list of names; empty if nothing is."""
+    _, places, velocities, accelerations = sampled(plan, each)
+    margin, certificate, limits = mission.delta + mission.epsilon, plan.certificate, mission.planner
+    rounding = mission.delta * (1e-2 if plan.leaders[0].compressed else 1e-3)
+    dust = 1e-6 * np.abs(places).max()  # what decoding in double precision differs by
+    separation = min(pdist(instant).min() for instant in places)
+    clearance = room(mission.arena, places.reshape(-1, 3)).min()
+    speed, acceleration = (np.linalg.norm(rate, axis=2).max() for rate in (velocities, accelerations))
+    maps = np.linalg.inv(mission.formation.reference[1:3] - mission.formation.reference[0]) @ (
+        places[:, 1:3, :2] - places[:, :1, :2]
+    )
+    area_error, stretch = np.abs(np.linalg.det(maps) - 1).max(), np.linalg.norm(maps, 2, axis=(1, 2)).max()
+    jumps = [
+        np.abs(state[each::each] - state[each - 1 : -1 : each]).max(initial=0) for state in (places, accelerations)
+    ]
+    checks = {
+        "separation": separation >= 2 * margin - rounding,
+        "safety inequality": mission.formation.d_min / stretch >= 2 * margin - 2 * plan.fit_error_m - rounding,
+        "clearance": clearance >= margin - rounding,
+        "area": area_error < 0.01,
+        "limits": limits.duration != "auto"
+        or (speed <= limits.max_speed * 1.00001 and acceleration <= limits.max_acceleration * 1.0001),
+        "certified separation": separation - 0.02 * margin <= certificate.min_separation_m <= separation + dust,
+        "certified clearance": clearance - 0.02 * margin <= certificate.min_clearance_m <= clearance + dust,
+        "certified area": area_error <= certificate.area_error + 1e-5,
+        "certified speed": speed / 1.00001 <= certificate.max_speed_m_s <= 1.01 * speed,
+        "certified acceleration": acceleration / 1.0001 <= certificate.max_acceleration_m_s2 <= 1.01 * acceleration,
+        "continuous position": jumps[0] < rounding,
+        "continuous acceleration": plan.method == "paper"
+        or jumps[1] < (0.2 if plan.leaders[0].compressed else 0.002) * limits.max_acceleration,
+        "at rest at the ends": np.abs(velocities[[0, -1]]).max() < 1e-3 * limits.max_speed,
+        "goals in order": _visits(mission, places, rounding + plan.fit_error_m),
+    }
+    return [name for name, passed in checks.items() if not passed]
+
+
+def _visits(mission, places, tolerance):
+    steps = np.pad(np.linalg.norm(np.diff(places, axis=0), axis=2).max(axis=1), (0, 1))
+    misses = [
+        np.linalg.norm(places - goal_positions(mission, goal), axis=2).max(axis=1)
+        for goal in (mission.start, *mission.goals)
+    ]
+    now = 0
+    for miss in misses[1:-1]:
+        near = np.flatnonzero(miss[now:] <= tolerance + steps[now:])
+        if not len(near):
+            return False
+        now += near[0]
+    return misses[0][0] <= tolerance and misses[-1][-1] <= tolerance
