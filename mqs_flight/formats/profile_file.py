@@ -3,17 +3,15 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-import yaml
 from pydantic import AfterValidator, Field, field_validator
 
 from mqs_flight.formats.bundled import bundled_files
-from mqs_flight.formats.yaml_file import load_model
+from mqs_flight.formats.yaml_file import dump_yaml, load_model
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.profile import MELLINGER, PID, Profile
 from mqs_flight.model.settings import Section
 from mqs_flight.model.simulation import SimulationSettings
 
-FORMAT = 1
 MAX_PARAMETERS = 500  # more than the firmware has
 MAX_VALUE = 3.4e38  # of a float32
 
@@ -36,19 +34,12 @@ Parameters = Annotated[dict[str, float], Field(max_length=MAX_PARAMETERS), After
 
 
 class ProfileFile(Section):
-    format: int = FORMAT
+    format: Literal[1] = 1
     airframe: Literal["cf21", "cf21plus", "cf21bl"]
     mass_kg: Annotated[float, Field(ge=0.015, le=0.15)]
     parameters: Parameters
     legacy_parameters: Parameters = Field(default_factory=dict)
     simulation: SimulationSettings = SimulationSettings()
-
-    @field_validator("format")
-    @classmethod
-    def _known_format(cls, version: int) -> int:
-        if version != FORMAT:
-            raise ValueError(f"this mqs reads format {FORMAT}, not {version}. A newer format needs a newer mqs")
-        return version
 
     @field_validator("parameters")
     @classmethod
@@ -91,7 +82,7 @@ def _locate(name_or_path: str | Path, relative_to: Path | None) -> Path:
 def save_profile(profile: Profile, path: Path) -> None:
     content = ProfileFile.model_validate(
         {
-            "format": FORMAT,
+            "format": 1,
             "airframe": profile.airframe,
             "mass_kg": profile.mass_kg,
             "parameters": dict(profile.parameters),
@@ -100,4 +91,4 @@ def save_profile(profile: Profile, path: Path) -> None:
         }
     )
     document = {key: value for key, value in content.model_dump(exclude_unset=True).items() if value != {}}
-    path.write_text(yaml.safe_dump(document, sort_keys=False), encoding="utf-8")
+    path.write_text(dump_yaml(document), encoding="utf-8")

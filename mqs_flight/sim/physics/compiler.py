@@ -34,6 +34,7 @@ class Compiler:
 
     def _compile(self, function: Function, **options: bool) -> Function:
         function.__qualname__ += f"_{self._digest:08x}"
+        options["_nrt"] = False  # kernels allocate nothing, so they need not count references to arrays
         compile_ = njit(cache=True, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True, **options)
         return cast(Function, compile_(function))
 

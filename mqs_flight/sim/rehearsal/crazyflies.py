@@ -1,0 +1,148 @@
+"""One rehearsed flight of Crazyflies: hover, trim, start, follow."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mqs_flight.flight.guidance import LAWS, setpoint_lead
+from mqs_flight.flight.trim import TRIM_AVERAGE_S, TRIM_ROUNDS, TRIM_SETTLE_S, trimmed_mass
+from mqs_flight.model.airframe import AIRFRAMES
+from mqs_flight.model.arrays import Floats
+from mqs_flight.model.fleet import Fleet, Positioning
+from mqs_flight.model.formation import LEADERS
+from mqs_flight.model.mission import Mission
+from mqs_flight.model.profile import MELLINGER, Profile
+from mqs_flight.model.radio import HARDWARE_RETRIES, RadioBudget, attempt_failure
+from mqs_flight.model.simulation import SimulationSettings
+from mqs_flight.sim.physics.assembly import assemble, start_hovering
+from mqs_flight.sim.physics.layout import SLOW_S, Drones
+from mqs_flight.sim.physics.parameters import parameter_table, write_parameter
+from mqs_flight.sim.rehearsal import conditions
+from mqs_flight.sim.rehearsal.course import Course
+from mqs_flight.sim.rehearsal.station import Link, fly_span, memory_for
+
+WAIT_S = 1.0  # in formation with the followers streamed, before the start
+TAIL_S = 0.5  # judged after the plan's end
+LIGHTEST_KG = 0.005
+POSE_LEAD = 0.0
+FEED_RATES = False
+
+
+@dataclass(frozen=True)
+class Ready:
+    """A trimmed swarm that hovers at the start. It can fly any plan that begins there, any number of times."""
+
+    drones: bytes
+    link: Link
+    simulation: SimulationSettings
+    starts: Floats  # (3,) when each leader starts, about the instant that the station assumes
+    gust_seed: int | None
+
+
+class Crazyflies:
+    """The drones of a mission. Those of a fleet take their slots in a different order in each run."""
+
+    tail_s = TAIL_S
+
+    def __init__(self, mission: Mission, profiles: Sequence[Profile], fleet: Fleet | None, radio: RadioBudget) -> None:
+        """`profiles` has one entry for each drone."""
+        self._mission, self._profiles, self._radio = mission, profiles, radio
+        self._positioning = fleet.positioning if fleet else Positioning()
+        self._airframes = [AIRFRAMES[profile.airframe] for profile in profiles]
+        self._masses = np.array([profile.mass_kg for profile in profiles])
+        protocol = mission.simulation.protocol_version
+        written = [profile.parameters_for(protocol) for profile in profiles]
+        for index, drone in enumerate(fleet.drones[: len(profiles)] if fleet else ()):
+            self._masses[index] = drone.mass_kg or self._masses[index]
+            written[index] |= drone.parameters
+        table = parameter_table(self._airframes[0], protocol)
+        self._configured = assemble(self._airframes, self._masses, mission.simulation, np.random.default_rng(0))
+        for index, parameters in enumerate(written):
+            for name, value in {**parameters, "ctrlMel.mass": self._masses[index]}.items():
+                if name in table:
+                    write_parameter(self._configured, index, table[name], value)
+        self._fields = {table[name].field for parameters in written for name in parameters if name in table}
+
+    def prepare(self, course: Course, random: np.random.Generator | None) -> Ready:
+        """With no generator, the nominal flight: the mission's `simulation` as it stands, and no gust."""
+        simulation, count = self._mission.simulation, len(self._profiles)
+        order, masses, delay_s, gust_seed = np.arange(count), self._masses, self._radio.delay_s, None
+        if random is None:
+            random = np.random.default_rng(0)
+        else:
+            simulation = conditions.varied(simulation, max(frame.motor_lag_s for frame in self._airframes), random)
+            order, gust_seed = random.permutation(count), int(random.integers(2**63))
+            masses = masses + random.normal(0.0, conditions.MASS_KG, count)
+            delay_s *= conditions.factor(random, conditions.LINK_DELAY)
+        true_masses = np.maximum(masses + simulation.extra_mass_kg, LIGHTEST_KG)[order]
+        drones = assemble([self._airframes[index] for index in order], true_masses, simulation, random)
+        for field in (*self._fields, "assumed_mass"):
+            drones[field] = self._configured[field][order]
+        drones["floor"] = min(self._mission.arena.min[2], 0.0)
+        start_hovering(drones, course.barycentric @ course.states[0, 0])
+        link = self._link(simulation, delay_s, random)
+        _trim(drones, course, link)
+        return Ready(drones.tobytes(), link, simulation, self._starts(link, random), gust_seed)
+
+    def _link(self, simulation: SimulationSettings, delay_s: float, random: np.random.Generator) -> Link:
+        radio, flight, onboard = self._radio, self._mission.flight, self._positioning.system == "onboard"
+        failure = attempt_failure(simulation.packet_loss)
+        exchange_loss = failure ** (HARDWARE_RETRIES + 1)
+        frame_s = 1.0 / (radio.telemetry_hz if onboard else simulation.mocap_rate_hz)
+        return Link(
+            law=LAWS[flight.follow],
+            coupling=float(flight.coupling),
+            frame_s=frame_s,
+            pose_s=1.0 / (radio.pose_hz or 1.0),
+            setpoint_s=1.0 / radio.setpoint_hz,
+            frame_phase_s=random.random() * frame_s,
+            latency_s=float(delay_s if onboard else simulation.mocap_latency_s),
+            assumed_latency_s=float(self._positioning.latency_s),
+            delay_s=delay_s * sum(failure**retry for retry in range(HARDWARE_RETRIES + 1)),
+            lead_s=setpoint_lead(radio.delay_s, radio.setpoint_hz),
+            pose_lead_s=POSE_LEAD,
+            pose_loss=float(simulation.packet_loss if radio.link == "scheduled" else exchange_loss),  # a broadcast
+            setpoint_loss=exchange_loss,
+            noise_m=float(simulation.mocap_noise_m),
+            orientation=self._positioning.send_orientation,
+            onboard=onboard,
+            feed_rates=FEED_RATES,
+        )
+
+    def _starts(self, link: Link, random: np.random.Generator) -> Floats:
+        """A broadcast starts the leaders together; unicasts each wait their turn. A planner then waits for its tick."""
+        waits = link.delay_s * (0.5 + random.random(1 if self._radio.link == "scheduled" else LEADERS))
+        return waits - self._radio.delay_s + random.uniform(-SLOW_S, SLOW_S, LEADERS) / 2.0
+
+    def fly(self, ready: Ready, course: Course, parts: int, give_up_m: float, endless: bool) -> Floats:
+        """(parts, N) the largest deviation in each equal part of the flight. `endless` batteries last it out."""
+        drones = np.frombuffer(bytearray(ready.drones), self._configured.dtype)
+        if endless:
+            drones["charge"] = np.maximum(drones["charge"], 0.5)
+            drones["endurance"] = np.maximum(drones["endurance"], 4.0 * course.duration)
+        gust = conditions.NO_GUST
+        if ready.gust_seed is not None:
+            gust = conditions.random_gust(ready.simulation, course.duration, np.random.default_rng(ready.gust_seed))
+        worst, span = np.zeros((parts + 1, len(drones))), (-WAIT_S, course.duration + TAIL_S)
+        memory = memory_for(ready.link, len(drones))
+        fly_span(drones, course, ready.link, memory, ready.starts, gust, span, True, give_up_m, worst)
+        return worst[:parts]
+
+
+def _trim(drones: Drones, course: Course, link: Link) -> None:
+    for _ in range(TRIM_ROUNDS):
+        _hover(drones, course, link, TRIM_SETTLE_S)
+        sags = drones["target_position"][:, 2] - _hover(drones, course, link, TRIM_AVERAGE_S)
+        masses, gains = drones["assumed_mass"], drones["kp"][:, 1]
+        for index in np.flatnonzero(drones["controller"] == MELLINGER):
+            masses[index] = trimmed_mass(masses[index], gains[index], sags[index])
+
+
+def _hover(drones: Drones, course: Course, link: Link, seconds: float) -> Floats:
+    """(N,) the mean measured heights."""
+    memory, span = memory_for(link, len(drones)), (-WAIT_S - seconds, -WAIT_S)
+    worst, starts = np.zeros((1, len(drones))), np.zeros(LEADERS)
+    fly_span(drones, course, link, memory, starts, conditions.NO_GUST, span, False, np.inf, worst)
+    sums = memory.height_sums
+    return sums[:-1] / sums[-1] if sums[-1] else drones["target_position"][:, 2]

@@ -1,0 +1,61 @@
+"""The deviation that the duration search plans against: one that a flight exceeds far less than once in a hundred."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from mqs_flight.model.arrays import Floats
+from mqs_flight.model.fleet import Fleet
+from mqs_flight.model.mission import Mission
+from mqs_flight.model.plan import Plan
+from mqs_flight.sim.rehearsal.course import course_of
+from mqs_flight.sim.rehearsal.runs import SEARCH, Profiles, filled, on_all_cores, part_times, run_random, swarm_for
+
+RISK = 0.002  # that an unseen run exceeds the prediction
+MOST_RUNS, FEWEST_RUNS = 32, 8
+DRONE_SECONDS = 8000.0  # of flight per prediction; long flights and large swarms get fewer runs and a wider margin
+HOPELESS = 20.0  # times δ: a flight that strays further is cut short
+PLOT_PARTS = 1000
+
+
+def upper_bound(peaks: Floats) -> float:
+    """The one-sided prediction bound for the next draw, at RISK, taking the peaks as log-normal."""
+    logs, count = np.log(np.maximum(peaks, 1e-9)), len(peaks)
+    margin = stdtrit(count - 1, 1.0 - RISK) * np.sqrt(1.0 + 1.0 / count) * logs.std(ddof=1)
+    return float(max(np.exp(logs.mean() + margin), peaks.max()))
+
+
+def deviation_predictor(mission: Mission, profile: Profiles, fleet: Fleet | None = None) -> Callable[[Plan], float]:
+    """For plans of this mission, which share their start and their radio budget.
+
+    Every plan meets the same runs, so that predictions vary smoothly with the duration. Batteries last: whether they
+    suffice is for the rehearsal and the pre-flight check to say.
+    """
+    prepared: dict[int, Any] = {}
+
+    def predict(plan: Plan) -> float:
+        course, swarm, give_up_m = course_of(plan), swarm_for(mission, profile, fleet, plan), HOPELESS * plan.delta
+
+        def peak(run: int) -> float:
+            if run not in prepared:
+                prepared[run] = swarm.prepare(course, run_random(SEARCH, 0, run))
+            return min(float(swarm.fly(prepared[run], course, 1, give_up_m, endless=True).max()), give_up_m)
+
+        first = peak(0)
+        if first > 2.0 * plan.delta:
+            return first
+        runs = int(np.clip(DRONE_SECONDS / (plan.formation.count * plan.duration), FEWEST_RUNS, MOST_RUNS))
+        return upper_bound(np.array([first, *on_all_cores(peak, range(1, runs))]))
+
+    return predict
+
+
+def predicted_deviations(
+    mission: Mission, profile: Profiles, plan: Plan, fleet: Fleet | None = None
+) -> tuple[Floats, Floats]:
+    """The nominal flight: times (S,) since the start, and each drone's deviation (S, N), m."""
+    course, swarm = course_of(plan), swarm_for(mission, profile, fleet, plan)
+    times = part_times(plan.duration + swarm.tail_s, PLOT_PARTS)
+    return times, filled(swarm.fly(swarm.prepare(course, None), course, len(times), np.inf, endless=True))

@@ -1,0 +1,255 @@
+"""Mocap, ground station and radio without packets: what each drone gets to hear, and when.
+
+Time counts in the physics' steps. The station ticks every fifth, as in a real flight.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mqs_flight.flight.guidance import filtered_velocity, follower_setpoints
+from mqs_flight.flight.trim import GRAVITY
+from mqs_flight.model.arrays import Bools, Floats, Ints
+from mqs_flight.model.formation import LEADERS
+from mqs_flight.sim.physics.kernel import advance
+from mqs_flight.sim.physics.layout import POSE_MEASURED, POSITION_MEASURED, SLOW_STEPS, STEP_S, Drones
+from mqs_flight.sim.physics.noise import OWN, bell, uniform
+from mqs_flight.sim.rehearsal.course import ORDERS, Course, look_up, rehearsal
+
+POSE, SETPOINT = np.int64(0), np.int64(1)  # the kinds of parcel
+PARCEL_FLOATS = 12
+
+
+class Link(NamedTuple):
+    """One run's constants. The station acts on what it assumes, and the air on what is true."""
+
+    law: int
+    coupling: float
+    frame_s: float  # periods
+    pose_s: float
+    setpoint_s: float
+    frame_phase_s: float  # of the first frame
+    latency_s: float  # true, from capture to the station
+    assumed_latency_s: float
+    delay_s: float  # true mean, from the station to a drone
+    lead_s: float  # how far setpoints look ahead
+    pose_lead_s: float
+    pose_loss: float  # the chance that a parcel never arrives
+    setpoint_loss: float
+    noise_m: float
+    orientation: bool  # poses, not just positions
+    onboard: bool  # the drones find their own positions
+    feed_rates: bool
+
+
+class Gust(NamedTuple):
+    """A horizontal wind over the whole swarm that swells and fades once."""
+
+    start_s: float
+    duration_s: float
+    x_m_s: float
+    y_m_s: float
+
+
+class Memory(NamedTuple):
+    """A kernel's working arrays; see `memory_for`."""
+
+    frames: Floats  # (F, N, 7) a ring of captured poses
+    parcels: Floats  # (2, P, N, PARCEL_FLOATS) by kind, a ring of what was sent
+    arrivals: Ints  # (2, P, N) the step at which each arrives
+    counts: Ints  # (2, 2, N) by kind, how many were sent and how many have arrived
+    measured: Floats  # (N, 3) the rest are the follower law's arguments
+    velocity: Floats
+    age: Floats
+    usable: Bools
+    planned_then: Floats  # (1, N, 3)
+    planned: Floats  # (ORDERS, N, 3)
+    setpoints: Floats  # (3, N, 3)
+    height_sums: Floats  # (N + 1,) of the frames seen, and their number
+
+
+def memory_for(link: Link, count: int) -> Memory:
+    frames = math.ceil(link.latency_s / link.frame_s) + SLOW_STEPS + 3
+    parcels = math.ceil(2.0 * link.delay_s / (SLOW_STEPS * STEP_S)) + 3
+    return Memory(
+        frames=np.zeros((frames, count, 7)),
+        parcels=np.zeros((2, parcels, count, PARCEL_FLOATS)),
+        arrivals=np.zeros((2, parcels, count), np.int64),
+        counts=np.zeros((2, 2, count), np.int64),
+        measured=np.zeros((count, 3)),
+        velocity=np.zeros((count, 3)),
+        age=np.zeros(count),
+        usable=np.ones(count, np.bool_),
+        planned_then=np.zeros((1, count, 3)),
+        planned=np.zeros((ORDERS, count, 3)),
+        setpoints=np.zeros((3, count, 3)),
+        height_sums=np.zeros(count + 1),
+    )
+
+
+@rehearsal.inner
+def _capture(drones: Drones, noise_m: float, frame: Floats) -> None:
+    for index in range(len(drones)):
+        drone = drones[index]
+        for axis in range(3):
+            frame[index, axis] = drone.position[axis] + noise_m * bell(drone.streams, OWN)
+        for part in range(4):
+            frame[index, 3 + part] = drone.quaternion[part]
+
+
+@rehearsal.inner
+def _absorb(memory: Memory, frame: Floats, interval: float, worst: Floats) -> float:
+    """Track a frame that has arrived. Raises `worst` (N,) to its deviations, and returns the largest."""
+    largest = 0.0
+    for index in range(len(frame)):
+        square = 0.0
+        for axis in range(3):
+            seen, before = frame[index, axis], memory.measured[index, axis]
+            if memory.height_sums[-1] > 0.0:
+                memory.velocity[index, axis] = filtered_velocity(memory.velocity[index, axis], seen - before, interval)
+            memory.measured[index, axis] = seen
+            square += (seen - memory.planned_then[0, index, axis]) ** 2
+        deviation = math.sqrt(square) if square < math.inf else math.inf
+        worst[index], largest = max(worst[index], deviation), max(largest, deviation)
+        memory.height_sums[index] += frame[index, 2]
+    memory.height_sums[-1] += 1.0
+    return largest
+
+
+@rehearsal.inner
+def _post(drones: Drones, memory: Memory, kind: np.int64, index: int, step: int, delay_s: float, loss: float) -> int:
+    """Send a parcel, and return its place in the ring for the caller to fill. Delays spread evenly from half the mean up."""
+    streams, place = drones[index].streams, memory.counts[kind, 0, index] % memory.arrivals.shape[1]
+    memory.arrivals[kind, place, index] = step + int(delay_s * (0.5 + uniform(streams, OWN)) / STEP_S + 0.5)
+    if uniform(streams, OWN) >= loss:
+        memory.counts[kind, 0, index] += 1
+    return place
+
+
+@rehearsal.inner
+def _send_poses(drones: Drones, link: Link, memory: Memory, frame: Floats, step: int) -> None:
+    for index in range(len(drones)):
+        place = _post(drones, memory, POSE, index, step, link.delay_s, link.pose_loss)
+        parcel = memory.parcels[POSE, place, index]
+        for part in range(7):
+            parcel[part] = frame[index, part]
+        for axis in range(3):
+            parcel[axis] += link.pose_lead_s * memory.velocity[index, axis]
+
+
+@rehearsal.inner
+def _body_rates(planned: Floats, index: int) -> tuple[float, float]:
+    """The roll and pitch rate that a planned jerk calls for, to the first order in the tilt."""
+    lift = GRAVITY + planned[2, index, 2]
+    return -planned[3, index, 1] / lift, planned[3, index, 0] / lift
+
+
+@rehearsal.inner
+def _send_setpoints(
+    drones: Drones, course: Course, link: Link, memory: Memory, t: float, age: float, step: int
+) -> None:
+    look_up(course, t + link.lead_s, np.int64(0), len(drones), memory.planned)
+    for index in range(len(drones)):
+        memory.age[index] = age + link.lead_s
+    follower_setpoints(
+        link.law, link.coupling, course.neighbours, course.weights, memory.usable, memory.measured, memory.velocity,
+        memory.age, memory.planned_then[0], memory.planned, memory.setpoints,
+    )  # fmt: skip
+    for index in range(LEADERS, len(drones)):
+        place = _post(drones, memory, SETPOINT, index, step, link.delay_s, link.setpoint_loss)
+        parcel = memory.parcels[SETPOINT, place, index]
+        for part in range(9):
+            parcel[part] = memory.setpoints[part // 3, index, part % 3]
+        parcel[9], parcel[10] = _body_rates(memory.planned, index) if link.feed_rates else (0.0, 0.0)
+
+
+@rehearsal.inner
+def _deliver(drones: Drones, link: Link, memory: Memory, step: int) -> None:
+    for kind in range(2):
+        for index in range(len(drones)):
+            done, drone = memory.counts[kind, 1, index], drones[index]
+            if done == memory.counts[kind, 0, index]:
+                continue
+            place = done % memory.arrivals.shape[1]
+            if memory.arrivals[kind, place, index] > step:
+                continue
+            memory.counts[kind, 1, index] += 1
+            parcel = memory.parcels[kind, place, index]
+            if kind == POSE:
+                drone.measurement = POSE_MEASURED if link.orientation else POSITION_MEASURED
+                for axis in range(3):
+                    drone.measured_position[axis] = parcel[axis]
+                for part in range(4):
+                    drone.measured_quaternion[part] = parcel[3 + part]
+                continue
+            for axis in range(3):
+                drone.target_position[axis], drone.target_velocity[axis] = parcel[axis], parcel[3 + axis]
+                drone.target_acceleration[axis], drone.target_rates[axis] = parcel[6 + axis], parcel[9 + axis]
+
+
+@rehearsal.inner
+def _on_board(drones: Drones, course: Course, link: Link, memory: Memory, starts: Floats, gust: Gust, t: float) -> None:
+    """The leaders' planners, each on its own clock; positioning decks; and the gust."""
+    for index in range(LEADERS):
+        drone, planned = drones[index], memory.planned
+        look_up(course, t - starts[index], index, index + 1, planned)
+        for axis in range(3):
+            drone.target_position[axis], drone.target_velocity[axis] = planned[0, index, axis], planned[1, index, axis]
+            drone.target_acceleration[axis] = planned[2, index, axis]
+        drone.target_rates[0], drone.target_rates[1] = _body_rates(planned, index)
+    phase = min(max((t - gust.start_s) / gust.duration_s, 0.0), 1.0)
+    swell = (4.0 * phase * (1.0 - phase)) ** 2
+    for index in range(len(drones)):
+        drone = drones[index]
+        drone.gust[0], drone.gust[1] = swell * gust.x_m_s, swell * gust.y_m_s
+        if link.onboard:
+            drone.measurement = POSITION_MEASURED
+            for axis in range(3):
+                drone.measured_position[axis] = drone.position[axis] + link.noise_m * bell(drone.streams, OWN)
+
+
+@rehearsal.entry
+def fly_span(
+    drones: Drones,
+    course: Course,
+    link: Link,
+    memory: Memory,  # fresh
+    starts: Floats,  # (3,) when each leader really starts, on the plan's clock
+    gust: Gust,
+    span: tuple[float, float],  # on the plan's clock; before 0 the swarm waits at the start
+    streaming: bool,  # False: the followers hold their setpoints
+    give_up_m: float,
+    worst: Floats,  # (B + 1, N) raised to the deviations in each of B equal parts of 0 to the end; the last row: before 0
+) -> None:
+    """Fly a span of time. It ends early once a deviation after 0 exceeds `give_up_m`."""
+    begin, end = span
+    captured = arrived = 0
+    next_pose = next_setpoint = seen = 0.0
+    for step in range(int((end - begin) / STEP_S)):
+        now = step * STEP_S
+        if now >= link.frame_phase_s + captured * link.frame_s - 0.5 * STEP_S:
+            _capture(drones, link.noise_m, memory.frames[captured % len(memory.frames)])
+            captured += 1
+        if step % SLOW_STEPS == 0:
+            slack, before = 0.5 * SLOW_STEPS * STEP_S, arrived
+            while arrived < captured and link.frame_phase_s + arrived * link.frame_s + link.latency_s <= now + 1e-9:
+                seen = link.frame_phase_s + arrived * link.frame_s + link.latency_s - link.assumed_latency_s
+                look_up(course, begin + seen, np.int64(0), len(drones), memory.planned_then)
+                part = int((begin + seen) / end * (len(worst) - 1)) if begin + seen >= 0.0 else len(worst) - 1
+                frame = memory.frames[arrived % len(memory.frames)]
+                if (
+                    _absorb(memory, frame, link.frame_s, worst[min(part, len(worst) - 1)]) > give_up_m
+                    and begin + seen >= 0.0
+                ):
+                    return
+                arrived += 1
+            if arrived > before and not link.onboard and now >= next_pose - slack:
+                next_pose = max(next_pose + link.pose_s, now)
+                _send_poses(drones, link, memory, memory.frames[(arrived - 1) % len(memory.frames)], step)
+            if arrived > 0 and streaming and now >= next_setpoint - slack:
+                next_setpoint = max(next_setpoint + link.setpoint_s, now)
+                _send_setpoints(drones, course, link, memory, begin + now, now - seen, step)
+            _on_board(drones, course, link, memory, starts, gust, begin + now)
+        _deliver(drones, link, memory, step)
+        advance(drones, step, step + 1)
