@@ -23,6 +23,7 @@ from mqs_flight.model.record import FlightRecord, Phase, Track
 GAP_LIMIT_S = 0.1  # even in free fall, a drone strays only 12 mm from the chord between two samples this far apart
 SLOW_GAP_PERIODS = 2.5  # a recording under 25 Hz may miss one sample, ...
 SLOW_GAP_LIMIT_S = 0.5  # ... up to this
+BREACH_JOIN_S = 0.1  # noise makes a deviation cross δ several times on its way
 MAX_CRITERION = 1000
 CLOCK_SLACK_S = 1e-6  # rounding in time stamps
 
@@ -184,8 +185,10 @@ def _breaches(drone: int, t: Floats, values: Floats, delta: float, limit: float)
             return float(t[over])
         return float(t[over] + (t[under] - t[over]) * (values[over] - delta) / (values[over] - values[under]))
 
+    firsts, lasts = runs(values > delta)
+    rejoined = np.flatnonzero(t[firsts[1:]] - t[lasts[:-1]] < BREACH_JOIN_S)
     breaches = []
-    for first, last in zip(*runs(values > delta), strict=True):
+    for first, last in zip(np.delete(firsts, rejoined + 1), np.delete(lasts, rejoined), strict=True):
         peak = first + int(np.argmax(values[first : last + 1]))
         span = Span(crossing(first, first - 1), crossing(last, last + 1))
         breaches.append(Breach(drone, span, float(values[peak]), float(t[peak])))
@@ -220,7 +223,7 @@ def _missing_drones(record: FlightRecord, drones: tuple[DroneResult, ...], limit
         longest = max(gaps, key=lambda gap: gap.span.duration)
         others = f", the longest of {len(gaps)} gaps" if len(gaps) > 1 else ""
         reasons.append(
-            f"drone {longest.drone} has no deviation for {longest.span.duration:.2f} s from {longest.span.start:.2f} s"
+            f"drone {longest.drone} is untracked for {longest.span.duration:.2f} s from {longest.span.start:.2f} s"
             f"{others} (the limit is {limit:g} s)"
         )
     return reasons

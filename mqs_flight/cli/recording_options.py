@@ -13,11 +13,17 @@ PlanOption = Annotated[
         help="The reference: a folder that `mqs plan` wrote, or Crazyswarm polynomial CSVs (a folder, or repeated).",
     ),
 ]
-TimeScaleOption = Annotated[
-    float, typer.Option("--time-scale", metavar="FACTOR", help="The CSVs were flown this many times slower.")
+OffsetOption = Annotated[
+    float | None, typer.Option("--offset", metavar="S", help="When --plan starts in the recording; else it is found.")
 ]
-StartOption = Annotated[
-    float | None, typer.Option("--start", metavar="S", help="When --plan began in the recording; else it is found.")
+PairOption = Annotated[
+    list[str] | None, typer.Option("--pair", metavar="BODY=ID", help="Which drone of --plan a body is; else found.")
+]
+TimeScaleOption = Annotated[
+    float | None, typer.Option("--time-scale", metavar="FACTOR", help="Of the CSVs: 2 takes twice as long; else found.")
+]
+RelativeOption = Annotated[
+    bool | None, typer.Option("--relative/--absolute", help="Whether the CSVs begin where each drone is; else found.")
 ]
 WindowOption = Annotated[
     str | None, typer.Option("--window", metavar="A:B", help="Use only these seconds of the recording; A: or :B too.")

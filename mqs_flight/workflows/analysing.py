@@ -24,7 +24,7 @@ from mqs_flight.model.errors import InputError, RefusedError
 from mqs_flight.model.progress import Progress, silent
 from mqs_flight.model.record import FlightRecord
 from mqs_flight.workflows.output import LOG_NAME, output_folder
-from mqs_flight.workflows.reading import Reading, is_flight_log, read_flight, recording_paths
+from mqs_flight.workflows.reading import Reading, has_our_log, read_flight, recording_paths
 
 SUMMARY_NAME, REPORT_NAME, FIGURES_NAME = "summary.json", "report.html", "figures"
 MAX_COMPARED = 100
@@ -50,7 +50,7 @@ def analyse_files(
 ) -> tuple[dict[str, Any], Path]:
     """One flight, or several side by side. Returns the summary and the folder that was written."""
     paths = recording_paths(paths)
-    if len(paths) > 1 and (options.compare or any(map(is_flight_log, paths))):
+    if len(paths) > 1 and (options.compare or has_our_log(paths)):
         return _compare(paths, output, options, progress)
     progress("reading", None)
     record = read_flight(paths, options.reading)

@@ -1,23 +1,39 @@
 """A flight's files and its reference, read into one record."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from mqs_flight.formats.log.reader import is_log
+from mqs_flight.formats.plan_file import PLAN_NAME, load_plan
 from mqs_flight.formats.recordings.options import ImportOptions
+from mqs_flight.formats.trajectory_csv import load_trajectory
+from mqs_flight.model.errors import InputError
 from mqs_flight.model.record import FlightRecord
 from mqs_flight.workflows.output import LOG_NAME
 
-HEAD_BYTES = 256
+MAX_TRAJECTORIES = 500
+
+
+@dataclass(frozen=True)
+class Reference:
+    """What the drones were meant to fly, where the recording does not say. What is None is found."""
+
+    paths: tuple[Path, ...] = ()  # one of our plans; or polynomial CSVs, and folders of them
+    offset_s: float | None = None  # the recording's time at the reference's start
+    pairs: tuple[str, ...] = ()  # BODY=ID
+    time_scale: float | None = None  # of CSVs, as in Crazyswarm: 2 takes twice as long
+    relative: bool | None = None  # CSVs begin where each drone is
+
+    def __post_init__(self) -> None:
+        if not self.paths and (self.pairs or {self.offset_s, self.time_scale, self.relative} != {None}):
+            raise InputError("--offset, --pair, --time-scale and --relative describe a --plan", cure="Give one.")
 
 
 @dataclass(frozen=True)
 class Reading:
     imports: ImportOptions = field(default_factory=ImportOptions)
-    plan: tuple[Path, ...] = ()  # one of our plans, or polynomial CSVs and folders of them
-    time_scale: float = 1.0  # of the CSVs, as in Crazyswarm: 2 is half as fast
-    start_s: float | None = None  # the recording's time at the reference's zero; None: search for it
+    reference: Reference = field(default_factory=Reference)
 
 
 def recording_paths(paths: Sequence[Path]) -> list[Path]:
@@ -25,14 +41,48 @@ def recording_paths(paths: Sequence[Path]) -> list[Path]:
     return [path / LOG_NAME if (path / LOG_NAME).is_file() else path for path in paths]
 
 
-def is_flight_log(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return is_log(file.read(HEAD_BYTES))
+def has_our_log(paths: Sequence[Path]) -> bool:
+    from mqs_flight.formats.recordings.load import is_flight_log  # a dry run needs none of the importers
+
+    return any(map(is_flight_log, paths))
 
 
 def read_flight(paths: Sequence[Path], reading: Reading) -> FlightRecord:
-    from mqs_flight.formats.recordings.load import load_recording  # a dry run needs none of the importers
+    from mqs_flight.formats.recordings.load import load_recording
 
-    return load_recording(paths, reading.imports)
+    record = load_recording(paths, reading.imports)
+    return _with_reference(record, reading.reference) if reading.reference.paths else record
+
+
+def _with_reference(record: FlightRecord, reference: Reference) -> FlightRecord:
+    from mqs_flight.analysis.alignment import parse_pairs, with_plan, with_trajectories
+
+    pairs, (first, *others) = parse_pairs(reference.pairs), reference.paths
+    if first.suffix.lower() == ".json" or (first / PLAN_NAME).is_file():
+        if others or reference.time_scale is not None or reference.relative:
+            cure = "Leave out any other --plan, --time-scale and --relative."
+            raise InputError("a plan of mqs is flown alone, and as it stands", file=first, cure=cure)
+        return with_plan(record, load_plan(first), offset_s=reference.offset_s, pairs=pairs)
+    files = [file for path in reference.paths for file in _trajectory_files(path)]
+    if len(files) > MAX_TRAJECTORIES:
+        raise InputError(f"--plan names {len(files)} trajectories", cure=f"Give at most {MAX_TRAJECTORIES}.")
+    distinct = len({file.name for file in files}) == len(files)
+    return with_trajectories(
+        record,
+        {file.name if distinct else str(file): load_trajectory(file) for file in files},
+        time_scale=reference.time_scale,
+        relative=reference.relative,
+        offset_s=reference.offset_s,
+        pairs=pairs,
+    )
+
+
+def _trajectory_files(path: Path) -> list[Path]:
+    """Of a folder, in the order of their numbers: pp2 before pp10."""
+    if not path.is_dir():
+        return [path]
+    files = [file for file in path.iterdir() if file.suffix.lower() == ".csv"]
+    if not files:
+        cure = "Give --plan the folder that `mqs plan` wrote, or Crazyswarm polynomial CSVs."
+        raise InputError(f"holds neither {PLAN_NAME} nor a CSV file", file=path, cure=cure)
+    return sorted(files, key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(12), file.name))

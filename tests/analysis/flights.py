@@ -37,7 +37,7 @@ def straight_plan(count=5, duration=8.0):
         leaders.append(Trajectory(np.array([duration]), coefficients.astype(np.float32).astype(float)))
     obstacles = Cylinder((0.0, radius + 1.0, 1.0), 0.2, 2.0), Box((3.0, -radius, 0.5), (0.6, 0.4, 1.0), 0.4)
     arena = Arena((-radius - 1, -radius - 1, 0.0), (radius + 4, radius + 2, 2.5), obstacles)
-    waypoints = np.array([[0, 0, 1.0], [0, 0, 1.0] + TRAVEL])
+    waypoints = np.array([0, 0, 1.0]) + np.outer([0, 1], TRAVEL)
     return Plan("straight", "smooth", arena, formation, tuple(leaders), DELTA, EPSILON, waypoints, 3.19, 1.0, 0.0)
 
 

@@ -13,6 +13,7 @@ from mqs_flight.analysis.report.palette import COLOURS, CROWD, drone_colours
 from mqs_flight.analysis.shape import leader_shape
 from mqs_flight.analysis.spacing import Nearest
 from mqs_flight.analysis.spans import Span, phase_spans, recorded_span
+from mqs_flight.model.arrays import Floats
 from mqs_flight.model.formation import LEADERS
 from mqs_flight.model.record import Phase, Series
 
@@ -22,6 +23,12 @@ BUCKETS_PER_CHART = 12_000  # shared among its lines; this bounds the size of th
 MAX_MARKS = 60
 QUIET_EVENTS = ("phase", "trim")
 VISIBLE_STRETCH = 1.03  # below it the direction of the stretch is noise
+SHAPE = (  # name, title, unit and caption; scale; least range in that unit
+    (("stretch", "Stretch σ", "", "Of the leading triangle."), 1.0, 0.1),
+    (("shear", "Shear direction θd", "degrees", "Shown where the plan has a stretch."), 180 / np.pi, 10.0),
+    (("rotation", "Rotation θr", "degrees", "Of the leading triangle."), 180 / np.pi, 10.0),
+    (("area", "Area", "%", "Of the leading triangle, as a share of its reference."), 100.0, 10.0),
+)
 HEALTH = (  # channel, title, unit, scale, least range in that unit, caption
     ("battery_v", "Battery", "V", 1.0, 0.2, "As each drone reports it; it sags under load."),
     ("setpoint_hz", "Setpoints delivered", "Hz", 1.0, 0.0, "Acknowledged by each drone."),
@@ -103,13 +110,12 @@ class Charts:
         shear = np.where(planned.stretch > VISIBLE_STRETCH, planned.shear, np.nan)
         flown_shear = shear + _wrapped(flown.shear - shear, np.pi)
         flown_rotation = planned.rotation + _wrapped(flown.rotation - planned.rotation, 2 * np.pi)
-        degrees = 180 / np.pi
-        rows = (
-            (("stretch", "Stretch σ", "", "Of the leading triangle."), flown.stretch, planned.stretch, 1.0, 0.1),
-            (("shear", "Shear direction θd", "°", "Where there is a stretch."), flown_shear, shear, degrees, 10.0),
-            (("rotation", "Rotation θr", "°", "Of the leading triangle."), flown_rotation, planned.rotation, degrees, 10.0),
-            (("area", "Area", "%", "Of the leading triangle, against its reference."), flown.area, planned.area, 100.0, 10.0),
-        )  # fmt: skip
+        pairs = (
+            (flown.stretch, planned.stretch),
+            (flown_shear, shear),
+            (flown_rotation, planned.rotation),
+            (flown.area, planned.area),
+        )
         return _drawable(
             self._chart(
                 text,
@@ -121,7 +127,7 @@ class Charts:
                 from_zero=False,
                 least_range=least,
             )
-            for text, measured, wanted, scale, least in rows
+            for (text, scale, least), (measured, wanted) in zip(SHAPE, pairs, strict=True)
         )
 
     def health(self) -> list[Chart]:
@@ -173,5 +179,5 @@ def _drawable(charts: Iterable[Chart]) -> list[Chart]:
     return [chart for chart in charts if not chart.empty]
 
 
-def _wrapped(angle: np.ndarray, period: float) -> np.ndarray:
+def _wrapped(angle: Floats, period: float) -> Floats:
     return (angle + period / 2) % period - period / 2

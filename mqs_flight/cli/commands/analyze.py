@@ -9,9 +9,11 @@ from mqs_flight.cli.options import JsonOption, OutputOption
 from mqs_flight.cli.recording_options import (
     BodiesOption,
     ColumnsOption,
+    OffsetOption,
+    PairOption,
     PlanOption,
     RateOption,
-    StartOption,
+    RelativeOption,
     TimeScaleOption,
     TimeUnitOption,
     TopicOption,
@@ -37,8 +39,10 @@ def command(
     ] = None,
     compare: Annotated[bool, typer.Option("--compare", help="Each file is a flight of its own.")] = False,
     figures: Annotated[bool, typer.Option("--figures", help="Also write every figure as PNG and PDF.")] = False,
-    time_scale: TimeScaleOption = 1.0,
-    start: StartOption = None,
+    offset: OffsetOption = None,
+    pair: PairOption = None,
+    time_scale: TimeScaleOption = None,
+    relative: RelativeOption = None,
     columns: ColumnsOption = None,
     units: UnitsOption = None,
     up: UpOption = None,
@@ -61,10 +65,10 @@ def command(
         from mqs_flight.analysis.spans import parse_window
         from mqs_flight.formats.recordings.options import ImportOptions, parse_columns
         from mqs_flight.workflows import analysing
-        from mqs_flight.workflows.reading import Reading
+        from mqs_flight.workflows.reading import Reading, Reference
 
         imports = ImportOptions(parse_columns(columns or ()), units, up, time_unit, rate, tuple(body or ()), topic)
-        reading = Reading(imports, tuple(plan or ()), time_scale, start)
+        reading = Reading(imports, Reference(tuple(plan or ()), offset, tuple(pair or ()), time_scale, relative))
         options = analysing.AnalysisOptions(Criteria(delta, parse_window(window), gap_limit), reading, compare, figures)
         summary, folder = analysing.analyse_files(files, output, options, terminal.progress)
         for flight in summary.get("flights", [summary]):

@@ -1,0 +1,75 @@
+"""`mqs analyze` on long logs of 50 drones at 100 Hz, as whole commands, beside the stock MCAP reader."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from tools.benchmarks.table import peak_memory_mb, row
+
+DRONES = 50
+MINUTES = (2.5, 5, 10)
+
+
+def write(log: Path, minutes: str) -> None:
+    import numpy as np
+
+    from tests.analysis.flights import flown, straight_plan, write_log
+
+    random = np.random.default_rng(0)
+    rates, phases = random.uniform(0.5, 3, (2, DRONES, 3))
+
+    def wander(t: np.ndarray) -> np.ndarray:
+        return 0.006 * np.sin(rates * t[:, None, None] + phases) + random.normal(0, 0.0005, (len(t), DRONES, 3))
+
+    write_log(flown(straight_plan(DRONES, 60 * float(minutes)), wander), log)
+
+
+def analyse(log: Path) -> None:
+    from mqs_flight.cli.main import build_app
+
+    build_app()(["analyze", str(log), "-o", str(log.parent)], standalone_mode=False)
+
+
+def stock_reader(log: Path) -> None:
+    """Only walks over the messages: it decodes none."""
+    from mcap.reader import make_reader
+
+    with log.open("rb") as file:
+        for _ in make_reader(file).iter_messages():
+            pass
+
+
+def measured(job: str, *arguments: object) -> tuple[float, float]:
+    """Seconds and MB of a fresh process, imports included."""
+    began = time.perf_counter()
+    command = [sys.executable, "-m", "tools.benchmarks.analysis", job, *map(str, arguments)]
+    output = subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stdout
+    return time.perf_counter() - began, float(output.split()[-1])
+
+
+def main() -> None:
+    for minutes in MINUTES:
+        with tempfile.TemporaryDirectory() as folder:
+            log = Path(folder, "flight.mcap")
+            measured("write", log, minutes)
+            if minutes == MINUTES[0]:
+                measured("analyse", log)  # compiles the distance kernel, if this is its first use
+            seconds, megabytes = measured("analyse", log)
+            report_mb, log_mb = (Path(folder, name).stat().st_size / 1e6 for name in ("report.html", log.name))
+            row(
+                f"`mqs analyze`: {minutes:g} minutes of {DRONES} drones at 100 Hz ({log_mb:.0f} MB)",
+                f"{seconds:.1f} s, {megabytes:.0f} MB; report {report_mb:.1f} MB",
+                f"`mcap`, reading without decoding: {measured('stock_reader', log)[0]:.1f} s",
+                "about 10 s, under 1 GB" if minutes == MINUTES[-1] else "linear",
+            )
+
+
+if __name__ == "__main__":
+    if len(sys.argv) > 1:
+        jobs = {"write": write, "analyse": analyse, "stock_reader": stock_reader}
+        jobs[sys.argv[1]](Path(sys.argv[2]), *sys.argv[3:])
+        print(peak_memory_mb())
+    else:
+        main()
