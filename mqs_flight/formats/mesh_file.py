@@ -32,6 +32,13 @@ def load_mesh(path: Path) -> Mesh:
     return Mesh(vertices, corners.reshape(-1, 3))
 
 
+def save_mesh(mesh: Mesh, path: Path) -> None:
+    """As binary STL. The normals are left at zero, which tells a reader to take them from the winding."""
+    facets = np.zeros(len(mesh.faces), _FACET)
+    facets["corners"] = mesh.vertices[mesh.faces]
+    path.write_bytes(b"mqs, metres".ljust(_HEADER_BYTES - 4) + len(facets).to_bytes(4, "little") + facets.tobytes())
+
+
 def _check_count(triangles: int, path: Path) -> None:
     if triangles == 0:
         raise InputError("holds no triangles", file=path, cure=_EXPORT_AGAIN)

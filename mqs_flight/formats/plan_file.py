@@ -87,7 +87,7 @@ def plan_summary(plan: Plan, coupling: float = 1.0) -> dict[str, Any]:
 
 def plan_to_document(plan: Plan) -> dict[str, Any]:
     """The whole plan as JSON data."""
-    obstacles = [_obstacle_entry(obstacle) for obstacle in plan.arena.obstacles]
+    obstacles = [obstacle_entry(obstacle) for obstacle in plan.arena.obstacles]
     leaders = [
         {
             "durations_s": leader.durations.tolist(),
@@ -136,7 +136,8 @@ def _json(value: object) -> str:
     return json.dumps(value, allow_nan=False, default=lambda number: number.item())  # numpy's scalars
 
 
-def _obstacle_entry(obstacle: Obstacle) -> dict[str, Any]:
+def obstacle_entry(obstacle: Obstacle) -> dict[str, Any]:
+    """As in a mission file, but a mesh is written out."""
     match obstacle:
         case Box(center, size, yaw):
             return {"box": {"center": list(center), "size": list(size), "yaw_deg": math.degrees(yaw)}}
