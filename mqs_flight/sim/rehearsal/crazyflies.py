@@ -23,10 +23,8 @@ from mqs_flight.sim.rehearsal.course import Course
 from mqs_flight.sim.rehearsal.station import Link, fly_span, memory_for
 
 WAIT_S = 1.0  # in formation with the followers streamed, before the start
-TAIL_S = 0.5  # judged after the plan's end
+START_ERROR_S = SLOW_S / 2.0  # of the station's timing of a leader's start
 LIGHTEST_KG = 0.005
-POSE_LEAD = 0.0
-FEED_RATES = False
 
 
 @dataclass(frozen=True)
@@ -36,14 +34,13 @@ class Ready:
     drones: bytes
     link: Link
     simulation: SimulationSettings
-    starts: Floats  # (3,) when each leader starts, about the instant that the station assumes
     gust_seed: int | None
 
 
 class Crazyflies:
     """The drones of a mission. Those of a fleet take their slots in a different order in each run."""
 
-    tail_s = TAIL_S
+    tail_s = 0.0
 
     def __init__(self, mission: Mission, profiles: Sequence[Profile], fleet: Fleet | None, radio: RadioBudget) -> None:
         """`profiles` has one entry for each drone."""
@@ -55,7 +52,7 @@ class Crazyflies:
         written = [profile.parameters_for(protocol) for profile in profiles]
         for index, drone in enumerate(fleet.drones[: len(profiles)] if fleet else ()):
             self._masses[index] = drone.mass_kg or self._masses[index]
-            written[index] |= drone.parameters
+            written[index] = {**drone.parameters, **written[index]}
         table = parameter_table(self._airframes[0], protocol)
         self._configured = assemble(self._airframes, self._masses, mission.simulation, np.random.default_rng(0))
         for index, parameters in enumerate(written):
@@ -83,13 +80,16 @@ class Crazyflies:
         start_hovering(drones, course.barycentric @ course.states[0, 0])
         link = self._link(simulation, delay_s, random)
         _trim(drones, course, link)
-        return Ready(drones.tobytes(), link, simulation, self._starts(link, random), gust_seed)
+        return Ready(drones.tobytes(), link, simulation, gust_seed)
 
     def _link(self, simulation: SimulationSettings, delay_s: float, random: np.random.Generator) -> Link:
         radio, flight, onboard = self._radio, self._mission.flight, self._positioning.system == "onboard"
         failure = attempt_failure(simulation.packet_loss)
         exchange_loss = failure ** (HARDWARE_RETRIES + 1)
         frame_s = 1.0 / (radio.telemetry_hz if onboard else simulation.mocap_rate_hz)
+        # A broadcast starts the leaders together; unicasts each wait their turn. The plan's clock starts at their mean.
+        waits = delay_s * random.random(LEADERS) * (radio.link != "scheduled")
+        skews = waits - waits.mean()
         return Link(
             law=LAWS[flight.follow],
             coupling=float(flight.coupling),
@@ -101,19 +101,14 @@ class Crazyflies:
             assumed_latency_s=float(self._positioning.latency_s),
             delay_s=delay_s * sum(failure**retry for retry in range(HARDWARE_RETRIES + 1)),
             lead_s=setpoint_lead(radio.delay_s, radio.setpoint_hz),
-            pose_lead_s=POSE_LEAD,
             pose_loss=float(simulation.packet_loss if radio.link == "scheduled" else exchange_loss),  # a broadcast
             setpoint_loss=exchange_loss,
             noise_m=float(simulation.mocap_noise_m),
             orientation=self._positioning.send_orientation,
             onboard=onboard,
-            feed_rates=FEED_RATES,
+            starts_s=tuple(skews + random.uniform(-START_ERROR_S, START_ERROR_S, LEADERS)),
+            skews_s=tuple(skews),
         )
-
-    def _starts(self, link: Link, random: np.random.Generator) -> Floats:
-        """A broadcast starts the leaders together; unicasts each wait their turn. A planner then waits for its tick."""
-        waits = link.delay_s * (0.5 + random.random(1 if self._radio.link == "scheduled" else LEADERS))
-        return waits - self._radio.delay_s + random.uniform(-SLOW_S, SLOW_S, LEADERS) / 2.0
 
     def fly(self, ready: Ready, course: Course, parts: int, give_up_m: float, endless: bool) -> Floats:
         """(parts, N) the largest deviation in each equal part of the flight. `endless` batteries last it out."""
@@ -124,9 +119,9 @@ class Crazyflies:
         gust = conditions.NO_GUST
         if ready.gust_seed is not None:
             gust = conditions.random_gust(ready.simulation, course.duration, np.random.default_rng(ready.gust_seed))
-        worst, span = np.zeros((parts + 1, len(drones))), (-WAIT_S, course.duration + TAIL_S)
+        worst, span = np.zeros((parts + 1, len(drones))), (-WAIT_S, course.duration)
         memory = memory_for(ready.link, len(drones))
-        fly_span(drones, course, ready.link, memory, ready.starts, gust, span, True, give_up_m, worst)
+        fly_span(drones, course, ready.link, memory, gust, span, True, give_up_m, worst)
         return worst[:parts]
 
 
@@ -142,7 +137,7 @@ def _trim(drones: Drones, course: Course, link: Link) -> None:
 def _hover(drones: Drones, course: Course, link: Link, seconds: float) -> Floats:
     """(N,) the mean measured heights."""
     memory, span = memory_for(link, len(drones)), (-WAIT_S - seconds, -WAIT_S)
-    worst, starts = np.zeros((1, len(drones))), np.zeros(LEADERS)
-    fly_span(drones, course, link, memory, starts, conditions.NO_GUST, span, False, np.inf, worst)
+    worst = np.zeros((1, len(drones)))
+    fly_span(drones, course, link, memory, conditions.NO_GUST, span, False, np.inf, worst)
     sums = memory.height_sums
     return sums[:-1] / sums[-1] if sums[-1] else drones["target_position"][:, 2]

@@ -18,7 +18,7 @@ from mqs_flight.sim.physics.noise import OWN, bell, uniform
 from mqs_flight.sim.rehearsal.course import ORDERS, Course, look_up, rehearsal
 
 POSE, SETPOINT = np.int64(0), np.int64(1)  # the kinds of parcel
-PARCEL_FLOATS = 12
+PARCEL_FLOATS = 9
 
 
 class Link(NamedTuple):
@@ -34,13 +34,13 @@ class Link(NamedTuple):
     assumed_latency_s: float
     delay_s: float  # true mean, from the station to a drone
     lead_s: float  # how far setpoints look ahead
-    pose_lead_s: float
     pose_loss: float  # the chance that a parcel never arrives
     setpoint_loss: float
     noise_m: float
     orientation: bool  # poses, not just positions
     onboard: bool  # the drones find their own positions
-    feed_rates: bool
+    starts_s: tuple[float, float, float]  # when each leader starts, on the plan's clock
+    skews_s: tuple[float, float, float]  # the same, as the station has timed it
 
 
 class Gust(NamedTuple):
@@ -119,7 +119,7 @@ def _absorb(memory: Memory, frame: Floats, interval: float, worst: Floats) -> fl
 
 @rehearsal.inner
 def _post(drones: Drones, memory: Memory, kind: np.int64, index: int, step: int, delay_s: float, loss: float) -> int:
-    """Send a parcel, and return its place in the ring for the caller to fill. Delays spread evenly from half the mean up."""
+    """Send a parcel, and return its place in the ring for the caller to fill. Delays vary by half their mean."""
     streams, place = drones[index].streams, memory.counts[kind, 0, index] % memory.arrivals.shape[1]
     memory.arrivals[kind, place, index] = step + int(delay_s * (0.5 + uniform(streams, OWN)) / STEP_S + 0.5)
     if uniform(streams, OWN) >= loss:
@@ -134,15 +134,6 @@ def _send_poses(drones: Drones, link: Link, memory: Memory, frame: Floats, step:
         parcel = memory.parcels[POSE, place, index]
         for part in range(7):
             parcel[part] = frame[index, part]
-        for axis in range(3):
-            parcel[axis] += link.pose_lead_s * memory.velocity[index, axis]
-
-
-@rehearsal.inner
-def _body_rates(planned: Floats, index: int) -> tuple[float, float]:
-    """The roll and pitch rate that a planned jerk calls for, to the first order in the tilt."""
-    lift = GRAVITY + planned[2, index, 2]
-    return -planned[3, index, 1] / lift, planned[3, index, 0] / lift
 
 
 @rehearsal.inner
@@ -152,6 +143,10 @@ def _send_setpoints(
     look_up(course, t + link.lead_s, np.int64(0), len(drones), memory.planned)
     for index in range(len(drones)):
         memory.age[index] = age + link.lead_s
+    look_up(course, t - age, np.int64(0), len(drones), memory.planned_then)
+    for index in range(LEADERS):  # a leader that started late is not in error by that much
+        for axis in range(3):
+            memory.planned_then[0, index, axis] -= memory.planned[1, index, axis] * link.skews_s[index]
     follower_setpoints(
         link.law, link.coupling, course.neighbours, course.weights, memory.usable, memory.measured, memory.velocity,
         memory.age, memory.planned_then[0], memory.planned, memory.setpoints,
@@ -161,7 +156,6 @@ def _send_setpoints(
         parcel = memory.parcels[SETPOINT, place, index]
         for part in range(9):
             parcel[part] = memory.setpoints[part // 3, index, part % 3]
-        parcel[9], parcel[10] = _body_rates(memory.planned, index) if link.feed_rates else (0.0, 0.0)
 
 
 @rehearsal.inner
@@ -185,19 +179,20 @@ def _deliver(drones: Drones, link: Link, memory: Memory, step: int) -> None:
                 continue
             for axis in range(3):
                 drone.target_position[axis], drone.target_velocity[axis] = parcel[axis], parcel[3 + axis]
-                drone.target_acceleration[axis], drone.target_rates[axis] = parcel[6 + axis], parcel[9 + axis]
+                drone.target_acceleration[axis] = parcel[6 + axis]
 
 
 @rehearsal.inner
-def _on_board(drones: Drones, course: Course, link: Link, memory: Memory, starts: Floats, gust: Gust, t: float) -> None:
+def _on_board(drones: Drones, course: Course, link: Link, memory: Memory, gust: Gust, t: float) -> None:
     """The leaders' planners, each on its own clock; positioning decks; and the gust."""
     for index in range(LEADERS):
         drone, planned = drones[index], memory.planned
-        look_up(course, t - starts[index], index, index + 1, planned)
+        look_up(course, t - link.starts_s[index], index, index + 1, planned)
         for axis in range(3):
             drone.target_position[axis], drone.target_velocity[axis] = planned[0, index, axis], planned[1, index, axis]
             drone.target_acceleration[axis] = planned[2, index, axis]
-        drone.target_rates[0], drone.target_rates[1] = _body_rates(planned, index)
+        lift = GRAVITY + planned[2, index, 2]  # the rates that the jerk calls for, to the first order in the tilt
+        drone.target_rates[0], drone.target_rates[1] = -planned[3, index, 1] / lift, planned[3, index, 0] / lift
     phase = min(max((t - gust.start_s) / gust.duration_s, 0.0), 1.0)
     swell = (4.0 * phase * (1.0 - phase)) ** 2
     for index in range(len(drones)):
@@ -215,12 +210,11 @@ def fly_span(
     course: Course,
     link: Link,
     memory: Memory,  # fresh
-    starts: Floats,  # (3,) when each leader really starts, on the plan's clock
     gust: Gust,
     span: tuple[float, float],  # on the plan's clock; before 0 the swarm waits at the start
     streaming: bool,  # False: the followers hold their setpoints
     give_up_m: float,
-    worst: Floats,  # (B + 1, N) raised to the deviations in each of B equal parts of 0 to the end; the last row: before 0
+    worst: Floats,  # (B + 1, N) raised to the deviations in B equal parts from 0 on, then to those before 0
 ) -> None:
     """Fly a span of time. It ends early once a deviation after 0 exceeds `give_up_m`."""
     begin, end = span
@@ -250,6 +244,6 @@ def fly_span(
             if arrived > 0 and streaming and now >= next_setpoint - slack:
                 next_setpoint = max(next_setpoint + link.setpoint_s, now)
                 _send_setpoints(drones, course, link, memory, begin + now, now - seen, step)
-            _on_board(drones, course, link, memory, starts, gust, begin + now)
+            _on_board(drones, course, link, memory, gust, begin + now)
         _deliver(drones, link, memory, step)
         advance(drones, step, step + 1)
