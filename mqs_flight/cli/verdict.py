@@ -6,10 +6,10 @@ import typer
 
 from mqs_flight.cli.terminal import Terminal
 from mqs_flight.workflows.analysing import REPORT_NAME, exit_status, verdict_lines
-from mqs_flight.workflows.flight_files import FlightFiles
+from mqs_flight.workflows.output import Result
 
 
-def conclude(terminal: Terminal, files: FlightFiles) -> NoReturn:
+def conclude(terminal: Terminal, files: Result) -> NoReturn:
     terminal.say()
     for line in verdict_lines(files.summary):
         terminal.say(line)

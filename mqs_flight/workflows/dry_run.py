@@ -25,8 +25,8 @@ from mqs_flight.planning.radio_budget import suggested_uris
 from mqs_flight.sim.faults import Fault, parse_fault
 from mqs_flight.sim.lab import Lab
 from mqs_flight.sim.testbed import Testbed
-from mqs_flight.workflows.flight_files import FlightFiles, fly_to_files
-from mqs_flight.workflows.output import output_folder
+from mqs_flight.workflows.flight_files import fly_to_files
+from mqs_flight.workflows.output import Result, output_folder
 from mqs_flight.workflows.planning import make_plan, mission_profile
 from mqs_flight.workflows.preparing import Prepared, crew, prepare, require_crazyflies
 
@@ -45,7 +45,7 @@ def dry_run(
     plan: Plan | None = None,
     attendance: AbstractContextManager[Operator] | None = None,
     progress: Progress = silent,
-) -> FlightFiles:
+) -> Result:
     """Plan, unless a plan of this mission and fleet is given; fly; and write the files."""
     require_crazyflies(mission)
     staged = [parse_fault(text, mission.formation.count) for text in faults]

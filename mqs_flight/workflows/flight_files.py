@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +13,9 @@ from mqs_flight.formats.log.writer import LogWriter
 from mqs_flight.model.errors import MqsError
 from mqs_flight.model.progress import Progress
 from mqs_flight.workflows.analysing import analyse_log
-from mqs_flight.workflows.output import LOG_NAME
+from mqs_flight.workflows.output import LOG_NAME, Result
 from mqs_flight.workflows.planning import write_plan
 from mqs_flight.workflows.preparing import Prepared
-
-
-@dataclass(frozen=True)
-class FlightFiles:
-    folder: Path
-    summary: dict[str, Any]
 
 
 def refuse(prepared: Prepared, recorder: Recorder, checks: Sequence[Check]) -> FlightResult:
@@ -39,7 +32,7 @@ def fly_to_files(
     fly: Callable[[Recorder, Operator], FlightResult],
     describe: Callable[[FlightResult], Mapping[str, Any]],
     progress: Progress,
-) -> FlightFiles:
+) -> Result:
     """`describe` gives the summary's extra keys."""
     progress("writing the plan", None)
     write_plan(prepared.briefing.plan, folder)
@@ -53,7 +46,7 @@ def fly_to_files(
             log.finish(result.outcome, describe(result))
     progress("writing the report", None)
     try:
-        return FlightFiles(folder, analyse_log(log.path, folder))
+        return Result(folder, analyse_log(log.path, folder))
     except (OSError, MqsError) as error:
         cause = log.problem() or str(error)
         raise MqsError(f"The flight was {result.outcome}, but it has no report: {cause}") from error

@@ -29,8 +29,8 @@ from mqs_flight.model.plan import Plan
 from mqs_flight.model.progress import Progress, silent
 from mqs_flight.model.settings import FlightSettings
 from mqs_flight.planning.radio_budget import radio_budget
-from mqs_flight.workflows.flight_files import FlightFiles, fly_to_files, refuse
-from mqs_flight.workflows.output import output_folder
+from mqs_flight.workflows.flight_files import fly_to_files, refuse
+from mqs_flight.workflows.output import Result, output_folder
 from mqs_flight.workflows.planning import make_plan
 from mqs_flight.workflows.preparing import crew, make_setup, prepare, require_crazyflies, setup_checks
 
@@ -41,7 +41,7 @@ def fly(
     output: Path | None,
     attendance: AbstractContextManager[Operator],
     progress: Progress = silent,
-) -> FlightFiles:
+) -> Result:
     require_crazyflies(mission)
     fleet = crew(fleet, mission)
     if output is not None:

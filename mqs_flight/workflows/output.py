@@ -1,12 +1,22 @@
 """Where a job's files go."""
 
+from dataclasses import dataclass
 from datetime import datetime
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from mqs_flight.model.errors import InputError
 
 LOG_NAME = "flight.mcap"
+
+
+@dataclass(frozen=True)
+class Result:
+    """A judged flight."""
+
+    folder: Path  # holds summary.json and report.html
+    summary: dict[str, Any]  # the content of summary.json
 
 
 def output_folder(asked: Path | None, name: str, job: str, *, beside_log: bool = False) -> Path:

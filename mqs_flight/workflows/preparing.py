@@ -72,6 +72,9 @@ def setup_checks(setup: Setup, *, real: bool) -> Iterator[Check]:
     yield Check("fleet", None, "ok", f"{len(fleet.drones)} drone(s), positions from {fleet.positioning.system}")
     yield from (Check("fleet", None, "fail" if real else "warn", problem) for problem in fleet.unsupported)
     yield from (Check("fleet", None, "warn", note) for note in fleet.notes)
+    if not fleet.positioning.send_orientation and not setup.onboard:
+        text = "The drones get positions only. Their heading is set before take-off and drifts: keep hovers short."
+        yield Check("fleet", None, "warn", text)
     for name in PLANNED_PARAMETERS:
         pairs = zip(fleet.drones, setup.profiles, strict=True)
         differing = [d.name for d, p in pairs if name in d.parameters and d.parameters[name] != p.parameters.get(name)]

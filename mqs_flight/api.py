@@ -1,0 +1,58 @@
+"""The public functions. Import them from `mqs_flight`."""
+
+import json
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from mqs_flight.analysis.judgement import Criteria
+from mqs_flight.formats import mission_file
+from mqs_flight.formats.fleet_file import load_fleet
+from mqs_flight.model.mission import Mission
+from mqs_flight.model.plan import Plan
+from mqs_flight.workflows import dry_run as dry_running
+from mqs_flight.workflows.analysing import AnalysisOptions, analyse_files
+from mqs_flight.workflows.output import Result, output_folder
+from mqs_flight.workflows.planning import make_plan, write_plan
+
+__all__ = ["Mission", "Plan", "Result", "analyze", "dry_run", "load_mission", "plan"]
+
+PathName = str | PathLike[str]
+
+
+def load_mission(source: PathName, overrides: Mapping[str, Any] | None = None) -> Mission:
+    """Read a mission file or a bundled mission. `overrides` maps dotted keys to values, as `--set` does."""
+    settings = [f"{key}={json.dumps(value)}" for key, value in (overrides or {}).items()]
+    return mission_file.load_mission(source if isinstance(source, str) else Path(source), settings)
+
+
+def plan(mission: Mission, output: PathName | None = None) -> Plan:
+    """Plan and certify a mission. Its files are written only if `output` names a folder."""
+    made = make_plan(mission)
+    if output is not None:
+        write_plan(made, output_folder(Path(output), mission.name, "plan"))
+    return made
+
+
+def dry_run(
+    mission: Mission,
+    output: PathName | None = None,
+    *,
+    seed: int = 0,
+    fleet: PathName | None = None,
+    faults: Sequence[str] = (),
+) -> Result:
+    """Plan a mission and fly it on mock hardware, as `mqs dry-run` does."""
+    drones = load_fleet(Path(fleet)) if fleet else None
+    return dry_running.dry_run(mission, _path(output), seed=seed, fleet=drones, faults=faults)
+
+
+def analyze(recording: PathName, output: PathName | None = None, *, delta: float | None = None) -> Result:
+    """Judge one of our logs or someone else's recording, as `mqs analyze` does."""
+    summary, folder = analyse_files([Path(recording)], _path(output), AnalysisOptions(Criteria(delta)))
+    return Result(folder, summary)
+
+
+def _path(name: PathName | None) -> Path | None:
+    return None if name is None else Path(name)
