@@ -81,12 +81,14 @@ def _draw_shapes(axes: Axes, plan: Plan, paths: Floats) -> None:
     moments = np.linspace(0, len(paths) - 1, _SNAPSHOTS).round().astype(int)
     triangles = PolyCollection(list(paths[moments, :LEADERS]), facecolors="#0072b214", edgecolors="#0072b266")
     axes.add_collection(triangles, autolim=False)
-    for label, places, shift in (("start", paths[0], -1), ("end", paths[-1], 1)):
+    is_round_trip = np.linalg.norm(paths[-1, :LEADERS].mean(axis=0) - paths[0, :LEADERS].mean(axis=0)) < plan.delta
+    labels = ("start and end", "") if is_round_trip else ("start", "end")
+    for label, places in zip(labels, paths[[0, -1]], strict=True):
         for index, (x, y) in enumerate(places):
             axes.add_patch(Circle((x, y), plan.delta + plan.epsilon, fill=False, color=colour_of(index), linewidth=0.7))
         axes.scatter(*places.T, s=10, c=[colour_of(index) for index in range(len(places))], zorder=3)
-        x, y = places[(shift * places[:, 1]).argmax()]
-        axes.annotate(label, (x, y), xytext=(18, 0), textcoords="offset points", va="center", fontweight="bold")
+        under = (places[:, 0].mean(), places[:, 1].min() - plan.delta - plan.epsilon)
+        axes.annotate(label, under, xytext=(0, -3), textcoords="offset points", ha="center", va="top", weight="bold")
 
 
 def _draw_graph(axes: Axes, plan: Plan) -> None:

@@ -22,7 +22,8 @@ LOWEST_M = 0.5  # above the floor: lower, the rotors' wash comes back off it
 _CRAZYFLIE_LIKE = 2.0  # an ε or δ up to this many times the default is taken to be meant for a Crazyflie
 _SPARE_M = 0.05  # left round a start or a goal that has to move
 _LEAST_LEG = 1 / 3  # of its scaled length; with less, the formation fills the room and the route is lost
-_PLACES = 80  # tried along each side of the room
+_FARTHEST_MOVE = 1.5  # of a start or a goal, in radii of the formation: enough to leave a corner
+_PLACES = 61  # tried along each axis, within that reach
 _BATCH = 256
 
 
@@ -70,13 +71,12 @@ def _indoor_planner(own: PlannerSettings) -> PlannerSettings:
     """The duration and the grid belong to the old size. Limits are kept where they are gentler than the defaults."""
     default = PlannerSettings()
     limits = {key: getattr(own, key) for key in ("max_speed", "max_acceleration")}
-    return PlannerSettings(
-        method=own.method, **{k: value for k, value in limits.items() if value < getattr(default, k)}
-    )
+    gentler = {key: value for key, value in limits.items() if value < getattr(default, key)}
+    return PlannerSettings(method=own.method, **gentler)
 
 
 def _indoor_flight(own: FlightSettings) -> FlightSettings:
-    """Following positions alone suits the paper's vehicle; on a Crazyflie it would outlast the battery."""
+    """A follower law that suits the paper's vehicle need not suit a Crazyflie."""
     dropped = {"vehicle", "follow"} if own.vehicle == "paper" else set()
     return FlightSettings(**own.model_dump(exclude_unset=True, exclude=dropped))
 
@@ -111,31 +111,32 @@ def _check_size(mission: Mission, containment: Containment, room: Room) -> None:
 
 
 def _settled(goal: Goal, mission: Mission, containment: Containment, over_floor: bool) -> Goal:
-    """At the nearest place that has room, and under which a start or an end has clear floor; else where it was."""
-    low, high = np.array(mission.arena.min), np.array(mission.arena.max)
+    """At the nearest place that has room, and clear floor if it needs that. Failing that, just inside the walls."""
     x, y, z = goal.center
-    height = float(np.clip(z, LOWEST_M, high[2] - containment.margin - _SPARE_M))
-    goal = replace(goal, center=rounded((x, y, height)))
-
-    for places, spare in _places_near(goal, low, high, containment):
+    ceiling = np.array(mission.arena.max)
+    height = float(np.clip(z, LOWEST_M, ceiling[2] - containment.margin - _SPARE_M))
+    inside = np.maximum(ceiling[:2] - containment.radius - _SPARE_M, 0)
+    pulled_in = np.clip((x, y), -inside, inside)
+    for places, spare in _places_near(np.array([x, y]), pulled_in, containment):
         stations = np.tile(shape.configuration(goal), (len(places), 1))
-        stations[:, :2] = places
+        stations[:, :2], stations[:, 2] = places, height
         for place in places[containment.slack(stations) >= spare]:
             moved = replace(goal, center=rounded((*place, height)))
             if not (over_floor and column_problems(replace(mission, start=moved, goals=(moved,)))):
                 return moved
-    return goal
+    return replace(goal, center=rounded((*pulled_in, height)))
 
 
-def _places_near(goal: Goal, low: Floats, high: Floats, containment: Containment) -> Iterator[tuple[Floats, float]]:
-    """Batches of (n, 2) places, the goal's own first, each with the slack that it must have."""
-    own = np.array(goal.center[:2])
+def _places_near(own: Floats, pulled_in: Floats, containment: Containment) -> Iterator[tuple[Floats, float]]:
+    """Batches of (n, 2) places by their distance from `own`, each with the slack that it must have."""
     yield own[None], containment.reserve
-    lines = [np.append(np.linspace(low[axis], high[axis], _PLACES + 1), own[axis]).round(3) for axis in (0, 1)]
-    places = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, 2)
-    places = places[np.argsort(np.hypot(*(places - own).T).round(6), kind="stable")]
-    for batch in np.array_split(places, len(places) // _BATCH):
-        yield batch, min(_SPARE_M, containment.margin) - 1e-3
+    reach = _FARTHEST_MOVE * containment.radius
+    steps = np.linspace(-reach, reach, _PLACES)
+    places = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2) + pulled_in
+    distances = np.hypot(*(places - own).T).round(6)
+    places = places[np.argsort(distances, kind="stable")[: np.count_nonzero(distances <= reach)]].round(3)
+    for first in range(0, len(places), _BATCH):
+        yield places[first : first + _BATCH], min(_SPARE_M, containment.margin) - 2e-3
 
 
 def _check_legs(mapped: list[Goal], settled: list[Goal]) -> None:

@@ -13,9 +13,9 @@ from mqs_flight.model.profile import Profile
 from mqs_flight.model.progress import Progress, silent
 from mqs_flight.planning.planner import plan_mission
 from mqs_flight.planning.radio_budget import describe_budget, radio_budget
-from mqs_flight.sim.rehearsal.predictor import deviation_predictor
+from mqs_flight.sim.rehearsal.predictor import deviation_predictor, predicted_deviations
 
-PICTURE_NAME = "plan.png"
+PICTURE_NAME, CURVES_NAME = "plan.png", "curves.png"
 
 
 def mission_profile(mission: Mission) -> Profile:
@@ -37,6 +37,14 @@ def write_plan(plan: Plan, folder: Path) -> None:
 
     save_plan(plan, folder)
     plan_figure(plan).savefig(folder / PICTURE_NAME)
+
+
+def write_curves(mission: Mission, plan: Plan, folder: Path, fleet: Fleet | None = None) -> None:
+    """The paper's plots, with the deviations of one nominal simulated flight."""
+    from mqs_flight.analysis.plan_curves import curves_figure
+
+    times, deviations = predicted_deviations(mission, mission_profile(mission), plan, fleet)
+    curves_figure(plan, times, deviations).savefig(folder / CURVES_NAME)
 
 
 def delta_warning(plan: Plan) -> str | None:

@@ -20,12 +20,11 @@ from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
 from mqs_flight.model.progress import Progress, silent
 from mqs_flight.planning.feasibility import station_name
-from mqs_flight.planning.scaling import SHRINKS, Fitter
+from mqs_flight.planning.scaling import LONGEST_SIDE_M, SHORTEST_SIDE_M, SHRINKS, Fitter
 from mqs_flight.planning.scaling_arena import Room, onto_room
 from mqs_flight.planning.scaling_refit import Remedies, refitted
 from mqs_flight.workflows.planning import make_plan
 
-SHORTEST_SIDE_M, LONGEST_SIDE_M = 0.3, 300.0
 _MARK = "Written by mqs scale"
 _MOST_PLANS = 4  # of remedies that have a route, tried in full
 
@@ -44,7 +43,9 @@ class DoesNotFit(NoSafePlanError):
     def __init__(self, name: str, room: Room, binds: str, smallest: Room | None, remedies: list[str]) -> None:
         self.binds, self.smallest, self.remedies = binds, smallest, remedies
         lines = [f"{name} does not fit in {room} m. {binds}"]
-        lines.append(f"The smallest room that would do: {smallest} m." if smallest else "No larger room would do.")
+        lines.append(
+            f"The smallest room that would do: {smallest} m." if smallest else "No larger room was found to do."
+        )
         if remedies:
             lines += [f"Remedies that work in {room} m; --fit applies the first:", *(f"  - {r}" for r in remedies)]
         else:

@@ -1,5 +1,7 @@
 """`mqs plan`."""
 
+from typing import Annotated
+
 import typer
 
 from mqs_flight.cli.options import FleetOption, JsonOption, MissionArgument, OutputOption, SetOption
@@ -10,6 +12,7 @@ def command(
     mission: MissionArgument,
     overrides: SetOption = None,
     fleet: FleetOption = None,
+    curves: Annotated[bool, typer.Option("--curves", help="Also draw the paper's plots, as curves.png.")] = False,
     output: OutputOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -28,11 +31,13 @@ def command(
 
         from mqs_flight.formats.plan_file import plan_summary  # after the reading, so that a mistake is told at once
         from mqs_flight.workflows.output import output_folder
-        from mqs_flight.workflows.planning import delta_warning, make_plan, plan_lines, write_plan
+        from mqs_flight.workflows.planning import delta_warning, make_plan, plan_lines, write_curves, write_plan
 
         plan = make_plan(loaded, drones, terminal.progress)
         folder = output_folder(output, loaded.name, "plan")
         write_plan(plan, folder)
+        if curves or loaded.flight.vehicle == "paper":
+            write_curves(loaded, plan, folder, drones)
         terminal.say("\n".join(plan_lines(plan)))
         terminal.say(f"Written to {folder}")
         excess = delta_warning(plan)
