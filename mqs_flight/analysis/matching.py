@@ -119,7 +119,7 @@ def refine(
         return start + float(found.x[0]) - 1, scale * float(np.exp(found.x[1] - 1))
     reach = max(1.0, references.duration / 10)
     shift = minimize_scalar(lambda x: cost(start + x, scale), bounds=(-reach, reach), options={"xatol": 1e-4}).x
-    return start + (float(shift) if cost(start + shift, scale) < cost(start, scale) else 0.0), scale
+    return start + (float(shift) if cost(start + shift, scale) < cost(start, scale) - 1e-9 else 0.0), scale
 
 
 def _mean_square(errors: Floats, relative: bool) -> Floats:

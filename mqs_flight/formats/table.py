@@ -20,11 +20,13 @@ from mqs_flight.model.errors import InputError
 
 HEAD_ROWS = 200  # a header is looked for, and the delimiter judged, in this many rows
 MAX_COLUMNS = 50_000
-DELIMITERS = ("\t", ";", ",", "|", " ")  # the earlier wins a tie; " " stands for any run of white space
+DELIMITERS = ("\t", ";", ",", "|")  # the earlier wins a tie
+SPACES = " "  # as a delimiter: any run of white space
 MISSING = frozenset({"", "-", "--", "na", "n/a", "#n/a", "none", "null", "-nan(ind)"})
 
 _BLOCK_CELLS = 200_000  # converted at a time, so that a long file is never held as cells
 _SAMPLE_CHARACTERS = 2000  # of a row, to judge the delimiter
+_CUT_WITNESSES = 20  # numbers above the last, all with more decimals, that show it to be cut
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPED = {  # by decimal mark: a number with thousands separators
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([,' \u00a0\u202f]\d{3})+(\.\d*)?"),
@@ -122,11 +124,10 @@ class Table:
         if len(last) != len(earlier[-1]):
             return len(last) < min(map(len, earlier))
         above = [cells[-1].strip() for cells in earlier if len(cells) == len(last)]
-        if not all(map(is_number, above)):
-            return False
-        if not is_number(last[-1]):
-            return True
-        return len(above) >= 20 and _decimals(last[-1].strip()) < min(map(_decimals, above))
+        figures, cell = list(filter(is_number, above)), last[-1].strip()
+        if not is_number(cell):
+            return len(figures) == len(above) or (bool(figures) and cell in ("-", "+") and cell not in above)
+        return len(figures) >= _CUT_WITNESSES and _decimals(cell) < min(map(_decimals, figures))
 
 
 def read_table(path: Path, *, limit_bytes: int) -> Table:
@@ -139,10 +140,7 @@ def parse_table(text: str, path: Path) -> Table:
     filled = np.flatnonzero([bool(line.strip(' \t,;|"\u00a0')) for line in lines])
     terminated = not len(filled) or filled[-1] < len(lines) - 1
     lines = [lines[index] for index in filled.tolist()]
-    sample = _sample(lines)
-    delimiter = max(DELIMITERS, key=lambda mark: sum(len(_numeric_cells(line, mark)) for line in sample))
-    if not any(len(_numeric_cells(line, delimiter)) > 1 for line in sample):  # a header alone, or a single column
-        delimiter = max(DELIMITERS[:-1], key=lambda mark: sum(line.count(mark) for line in sample))
+    delimiter = _delimiter(_sample(lines))
     table = Table(path, delimiter, lines, filled + 1, bool(terminated))
     for row, line in enumerate(lines):
         if len(line) > MAX_COLUMNS and line.count(delimiter) > MAX_COLUMNS:
@@ -163,6 +161,15 @@ def lone_number(cell: str) -> float:
         return math.nan
 
 
+def _delimiter(sample: list[str]) -> str:
+    """The one that parts the most numbers. White space must win clearly, as it also parts names such as `Drone 1`."""
+    numbers = {mark: [len(_numeric_cells(line, mark)) for line in sample] for mark in (*DELIMITERS, SPACES)}
+    best = max(numbers, key=lambda mark: sum(numbers[mark]) / (1.5 if mark == SPACES else 1))
+    if max(numbers[best], default=0) > 1:
+        return best
+    return max(DELIMITERS, key=lambda mark: sum(line.count(mark) for line in sample))  # a header alone, perhaps
+
+
 def _split(line: str, delimiter: str, needed: int = -1) -> list[str]:
     """A row's cells; those past the first `needed` may stay joined."""
     if '"' in line:
@@ -170,7 +177,7 @@ def _split(line: str, delimiter: str, needed: int = -1) -> list[str]:
             return next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
         except csv.Error:
             pass  # a stray quote or a huge cell: take the text as it stands
-    return line.split(None if delimiter == " " else delimiter, needed)
+    return line.split(None if delimiter == SPACES else delimiter, needed)
 
 
 def _sample(lines: list[str]) -> list[str]:

@@ -11,13 +11,14 @@ from mqs_flight.formats.recordings.options import TIME_UNITS, ImportOptions
 from mqs_flight.formats.recordings.part import Body, Clock, Part, Samples, listing
 from mqs_flight.formats.recordings.signals import Sheet, read_bodies
 from mqs_flight.formats.recordings.usd import FIRMWARE_CURE
-from mqs_flight.formats.table import HEAD_ROWS, MISSING, Table, is_number
+from mqs_flight.formats.table import HEAD_ROWS, MISSING, SPACES, Table, is_number
 from mqs_flight.model.arrays import Floats, Ints
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.record import Series
 
 COLUMNS_CURE = "Name the columns, as in --columns t=time,x=px,y=py,z=pz, or number them from 1."
 KNOWN_KINDS = "mqs reads its own logs, Motive, Vicon and Qualisys exports, uSD logs, ROS 2 bags and CSV tables."
+SLOWEST_STEP_S = 2.0  # between the rows of any likely recording
 UNIX_RANGE_S = (5e8, 5e9)  # the years 1985 to 2128
 _DATE_OR_CLOCK = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:|\d\d?:\d\d:\d\d")
 
@@ -94,7 +95,7 @@ def _header(table: Table) -> tuple[int | None, list[str], int]:
     header, units = words[-1], []
     if len(words) > 1 and 2 * sum(bool(names.unit_of(cell)) for cell in head[header]) >= min(len(head[header]), 6):
         header, units = words[-2], head[header]
-    titles = head[header][1:] if head[header][0] in ("#", "%") and table.delimiter == " " else head[header]
+    titles = head[header][1:] if head[header][0] in ("#", "%") and table.delimiter == SPACES else head[header]
     titles = [title.lstrip("#% ") for title in titles]
     for column, unit in enumerate(units[: len(titles)]):
         titles[column] += f" ({unit})" if names.unit_of(unit) else ""
@@ -114,7 +115,7 @@ def _is_footer(cells: list[str], width: int) -> bool:
 def _check_widths(table: Table, rows: Sequence[int], width: int) -> None:
     """A row with more cells than the header would put values under the wrong names."""
     for row in rows:
-        crowded = table.delimiter == " " or table.lines[row].count(table.delimiter) >= width
+        crowded = table.delimiter == SPACES or table.lines[row].count(table.delimiter) >= width
         if crowded and (cells := len(table.cells(row))) > width:
             cure = "Give each column a name. With decimal commas, separate the cells by semicolons."
             raise table.error(row, f"{cells} cells under a header of {width}", cure)
@@ -135,6 +136,8 @@ def _times(table: Table, rows: Sequence[int], sheet: Sheet, part: Part) -> Float
     else:
         t = _counted_times(sheet, column, part)
     known = t[np.isfinite(t)]
+    if len(known) > 2 and (step := np.median(np.diff(known))) > SLOWEST_STEP_S:
+        part.note(f"Rows are {step:.3g} s apart. If the times are in another unit, give --time-unit.")
     if len(known) and UNIX_RANGE_S[0] < known[0] < UNIX_RANGE_S[1]:
         part.clock = Clock.UNIX
     elif part.format == "cfclient":
@@ -160,7 +163,7 @@ def _likely_time_unit(counts: Floats, *, stamped: bool) -> str:
         return "s"
     step = np.median(np.diff(known))
     for unit, seconds in TIME_UNITS.items():
-        if UNIX_RANGE_S[0] < known[0] * seconds < UNIX_RANGE_S[1] and 1e-5 < step * seconds <= 2:
+        if UNIX_RANGE_S[0] < known[0] * seconds < UNIX_RANGE_S[1] and 1e-5 < step * seconds <= SLOWEST_STEP_S:
             return unit
     if step < 1 or (step < 2 and not stamped):
         return "s"
