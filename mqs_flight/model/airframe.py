@@ -29,6 +29,7 @@ class Airframe:
     endurance_s: float  # of a full battery at `endurance_thrust_n`
     endurance_thrust_n: float  # of all four motors
     sag_v: float  # of the battery at that thrust
+    drag_height_m: float = 0.036  # drag acts as if this far above the centre of mass, as the blades flap back
     low_voltage_v: float = 3.2
     needs_arming: bool = False
     idle_thrust: int = 0  # the motor command of an armed drone
@@ -51,7 +52,7 @@ _CF21 = Airframe(
     max_thrust_n=0.12,
     legacy_max_thrust_n=0.147,
     thrust_by_volts=(-0.014831, 0.047245, -0.018474, 0.005961),
-    thrust_per_rpm2=2.1e-10,
+    thrust_per_rpm2=2.2e-10,
     yaw_torque_m=0.00735,
     motor_lag_s=0.086,
     drag_n_s_m=(0.0147, 0.0128),

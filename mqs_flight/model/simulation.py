@@ -12,15 +12,15 @@ class SimulationSettings(Section):
     """Mass that each drone carries beyond what the fleet or the profile says."""
     thrust_scale: Annotated[float, Field(ge=0.3, le=2)] = 1.0
     """True thrust over commanded thrust; worn motors and bent propellers give less than 1."""
-    motor_spread: Annotated[float, Field(ge=0, le=0.2)] = 0.015
+    motor_spread: Annotated[float, Field(ge=0, le=0.2)] = 0.03
     """Standard deviation of each motor's thrust, as a share."""
     motor_lag_s: Annotated[float, Field(ge=0.005, le=0.5)] | None = None
     """Time constant of thrust behind its command. By default the airframe's."""
     drag_scale: Annotated[float, Field(ge=0, le=10)] = 1.0
     """True drag over the airframe's."""
-    turbulence_m_s: Annotated[float, Field(ge=0, le=5)] = 0.15
-    """Standard deviation per axis of the air's speed, drawn for each drone alone."""
-    draught_m_s: Annotated[float, Field(ge=0, le=5)] = 0.05
+    turbulence_m_s: Annotated[float, Field(ge=0, le=5)] = 0.1
+    """Standard deviation of the air's speed along x and along y, drawn for each drone alone."""
+    draught_m_s: Annotated[float, Field(ge=0, le=5)] = 0.03
     """The same for the slow horizontal draught that all drones share."""
     imu_noise_scale: Annotated[float, Field(ge=0, le=20)] = 1.0
     """Noise and bias of gyro and accelerometer, over those of a usual drone."""

@@ -10,10 +10,11 @@ from mqs_flight.sim.physics.vectors import body_axes, dot, quaternion
 
 TURBULENCE_TIME_S = 0.7  # correlation times
 DRAUGHT_TIME_S = 4.0
+TURBULENCE_BY_AXIS = (1.0, 1.0, 2.5)  # vertically it also stands for the flicker of thrust in a drone's own wake
 
 # The jet under a drone is a Gaussian that widens with depth.
-JET_SHARE = 0.4  # of the upper drone's thrust, felt right under it
-JET_WIDTH_M, JET_SPREAD = 0.06, 0.05  # standard deviation, and its growth per metre of depth
+JET_SHARE = 0.5  # of the upper drone's thrust, felt right under it
+JET_WIDTH_M, JET_SPREAD = 0.05, 0.05  # standard deviation, and its growth per metre of depth
 JET_REACH_M = 0.5  # sideways; nothing is felt beyond
 JET_LEVER_M2 = 0.0004  # torque per gradient of the force: the rotors nearer the axis lose more
 
@@ -22,10 +23,8 @@ JET_LEVER_M2 = 0.0004  # torque per gradient of the force: the rotors nearer the
 def stir_air(drone: Drone) -> None:
     """One slow round. It clears the downwash, which `add_downwash` then gathers."""
     for axis in range(3):
-        draw = bell(drone.streams, OWN)
-        drone.turbulence[axis] = wandered(
-            drone.turbulence[axis], drone.turbulence_level, SLOW_S / TURBULENCE_TIME_S, draw
-        )
+        level, draw = drone.turbulence_level * TURBULENCE_BY_AXIS[axis], bell(drone.streams, OWN)
+        drone.turbulence[axis] = wandered(drone.turbulence[axis], level, SLOW_S / TURBULENCE_TIME_S, draw)
         if axis < 2:
             draw = bell(drone.streams, SHARED)
             drone.draught[axis] = wandered(drone.draught[axis], drone.draught_level, SLOW_S / DRAUGHT_TIME_S, draw)

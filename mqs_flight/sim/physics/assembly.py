@@ -33,6 +33,7 @@ def factory_drone(airframe: Airframe, protocol_version: int) -> Drones:
         "thrust_per_volt": THRUST_PER_VOLT,
         "drag_xy": airframe.drag_n_s_m[0],
         "drag_z": airframe.drag_n_s_m[1],
+        "drag_height": airframe.drag_height_m,
         "endurance": airframe.endurance_s,
         "endurance_thrust": airframe.endurance_thrust_n,
         "sag": airframe.sag_v,

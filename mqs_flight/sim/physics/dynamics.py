@@ -115,6 +115,8 @@ def move(drone: Drone) -> None:
         drone.grounded = False
         inertia = drone.inertia
         gyroscopic = cross(rates, (inertia[0] * rates[0], inertia[1] * rates[1], inertia[2] * rates[2]))
+        flap = drone.drag_height * drone.drag_xy
+        torque = (torque[0] + flap * dot(airspeed, y), torque[1] - flap * dot(airspeed, x), torque[2])
         for axis in range(3):
             change = STEP_S * (felt[axis] - GRAVITY * (axis // 2))
             drone.position[axis] += STEP_S * (velocity[axis] + 0.75 * change)

@@ -18,7 +18,7 @@ FACTORS = {
     "mocap_noise_m": (0.5, 2.0),
     "packet_loss": (0.5, 2.0),
 }
-GUST_TIMES_DRAUGHT = 6.0  # the greatest peak speed of the one gust in each run
+GUST_TIMES_DRAUGHT = 8.0  # the greatest peak speed of the one gust in each run
 GUST_DURATION_S = (1.0, 4.0)
 NO_GUST = Gust(0.0, 1.0, 0.0, 0.0)
 
