@@ -59,7 +59,8 @@ def smooth_path(
         path = band.path(relaxed)
         samples = path.curve(np.linspace(0, path.length, containment.sample_count(path.length)))
         slack = containment.sweep_slack(samples)
-        if slack.min() >= needed:
+        roomy = min(buffer * containment.margin / 2, band.room.min()) if stiffness == _STAGES[0][0] else needed
+        if slack.min() >= max(needed, roomy):
             return path, None
         if slack.min() > -0.9 * containment.margin:  # else it has sunk in, where nothing pushes it out
             controls = relaxed
@@ -86,7 +87,7 @@ class _Band:
         goals = self._design(stations_u)
         self.free = self._fix_ends_and_stretch(goals)
         pin = _PIN / containment.margin * goals.T
-        stiffness = self._stiffness(samples, min(bend_m, np.diff(stations_u).min() / 4))
+        stiffness = self._stiffness(samples, min(bend_m, np.median(np.diff(stations_u))))
         self.hessian = sparse.kron(stiffness, np.eye(6), "csr")
         self.pins = sparse.kron(pin @ goals, np.eye(6), "csr")
         self.pinned = self._pinned(goals)
@@ -160,10 +161,13 @@ class _Band:
         return sum(factor * design.T @ weights @ design for factor, design in terms)
 
     def _fix_ends_and_stretch(self, goals: sparse.csr_array) -> Bools:
-        """(n, 6) which numbers may move. The stretch rests as it passes a goal, so as never to overshoot there."""
+        """(n, 6) which numbers may move. At a goal where the stretch turns back or nears its limit, it rests."""
         free = np.ones(self.initial.shape, bool)
         free[[0, -1]] = False
-        for station, row in zip(self.stations[1:-1], goals.toarray()[1:-1] > 1e-12, strict=True):
+        changes = np.diff(self.stations[:, shape.STRETCH], axis=0)
+        resting = np.sum(changes[:-1] * changes[1:], axis=1) <= 0
+        resting |= shape.stretch(self.stations[1:-1]) > self.containment.max_stretch**0.8
+        for station, row in zip(self.stations[1:-1][resting], goals.toarray()[1:-1][resting] > 1e-12, strict=True):
             free[row, shape.STRETCH] = False
             self.initial[row, shape.STRETCH] = (station * self.scale)[shape.STRETCH]
         return free

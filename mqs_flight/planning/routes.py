@@ -103,7 +103,7 @@ class Router:
     def _footprint_route(self, leg: int) -> Floats:
         containment, (start, goal) = self.containment, self.stations[leg : leg + 2]
         ends = start[shape.CENTRE], goal[shape.CENTRE]
-        inner = next(self._finer_grids(self._inscribed_body))
+        inner = self._inscribed_grid()
         if not inner.may_connect(*ends):
             raise NoSafePlanError(self._blocked(inner, leg))
         outer = self.grid(containment.round_body, self.cell)
@@ -132,12 +132,15 @@ class Router:
             ", and room to turn. Widen the way, or lower safety.delta."
         )
 
-    @property
-    def _inscribed_body(self) -> RoundBody:
-        """Inside the footprint whatever its shape: a centroid is a third of an altitude from each side."""
-        return replace(
+    def _inscribed_grid(self) -> SlackGrid:
+        """For a disc inside the footprint whatever its shape: a centroid is a third of an altitude from each side."""
+        body = replace(
             self.containment.round_body, disc=self.containment.least_width / 3, growth=self.containment.margin
         )
+        for grid in self._finer_grids(body):
+            if grid.uncertainty < 0.8 * body.growth:  # fine enough for a thin wall to show
+                break
+        return grid
 
     @staticmethod
     def _is_short(route: Floats, shortest: Floats | None) -> bool:
@@ -190,7 +193,7 @@ class Router:
         return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
     def _smaller_volume_hint(self, leg: int) -> str:
-        if not next(self._finer_grids(self._inscribed_body)).may_connect(*self.stations[leg : leg + 2, shape.CENTRE]):
+        if not self._inscribed_grid().may_connect(*self.stations[leg : leg + 2, shape.CENTRE]):
             return ""
         width = self.containment.least_width + 2 * self.containment.margin
         return f" With safety.containment: footprint, the formation can pass openings from {width:.3g} m."

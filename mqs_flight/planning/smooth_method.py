@@ -14,6 +14,7 @@ from mqs_flight.planning.routes import Router
 from mqs_flight.planning.timing import timed_move
 
 _SHARPEST_TURN = np.radians(125)  # at a goal that is flown through; beyond it a stop is quicker than a loop
+_SHORTEST_LEG = 0.03  # of its neighbour, to be flown through
 
 
 def smooth_motion(mission: Mission, router: Router) -> Motion:
@@ -55,7 +56,8 @@ def _flows(router: Router, before: Floats, after: Floats) -> bool:
     """Whether to fly through the goal between two routes. A deformation on the spot stays on the spot."""
     scale = shape.metric(router.containment.leaders)
     arriving, leaving = (before[-1] - before[-2]) * scale, (after[1] - after[0]) * scale
-    if arriving[shape.CENTRE].any() != leaving[shape.CENTRE].any():
+    shorter, longer = sorted(shape.distances_along(route * scale)[-1] for route in (before, after))
+    if arriving[shape.CENTRE].any() != leaving[shape.CENTRE].any() or shorter < _SHORTEST_LEG * longer:
         return False
     return bool(arriving @ leaving > np.cos(_SHARPEST_TURN) * np.linalg.norm(arriving) * np.linalg.norm(leaving))
 

@@ -21,7 +21,8 @@ _CORRECTIONS = 3
 
 
 def timed_move(path: Path, reference: shape.Planar, pace: Pace, group: int) -> Move:
-    count = int(np.clip(path.length / (0.02 * shape.metric(reference)[-1]), 200, 20_000))
+    step = min(0.02 * shape.metric(reference)[-1], np.diff(np.unique(path.curve.t)).min() / 3)
+    count = int(np.clip(path.length / step, 200, 20_000))
     u = np.linspace(0, path.length, count)
     leaders = shape.positions(reference, path.curve(u))
     slopes = np.gradient(leaders, u[1], axis=0, edge_order=2)

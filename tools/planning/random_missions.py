@@ -41,7 +41,7 @@ def random_mission(seed):
 
 def _formation(random, d_min):
     """The best spread of some tries, scaled to d_min. Every follower listens to the leaders."""
-    angles = np.radians([90, 210, 330] + random.uniform(-20, 20, 3) + random.uniform(0, 360))
+    angles = np.radians(np.array([90, 210, 330]) + random.uniform(-20, 20, 3) + random.uniform(0, 360))
     leaders = random.uniform(0.75, 1.25, (3, 1)) * np.column_stack([np.cos(angles), np.sin(angles)])
     leaders = (leaders - leaders.mean(axis=0))[:: random.choice([1, -1])]
     followers = random.integers(0, 5)
