@@ -65,7 +65,7 @@ def find_start(tracks: Sequence[Track], references: References, given: Mapping[i
     total = np.minimum(best, 0.0).sum(axis=0)
     if total.min() >= 0:  # nothing fits anywhere: the least bad of the starts that cover the most
         covered = np.sum(overlaps, axis=0)
-        total = np.where(covered >= 0.9 * covered.max(), np.sum(best, axis=0), np.inf)
+        total = np.where(covered >= 0.99 * covered.max(), np.sum(best, axis=0), np.inf)
     shift = int(np.argmin(total))
     return float(first + step * (shift - paths.shape[1] + 1)), float(step * total[shift])
 

@@ -51,6 +51,7 @@ class FlightHeader:
     parameters: tuple[Mapping[str, float], ...]  # every firmware parameter of each drone, at take-off
     versions: Mapping[str, str]
     seed: int | None = None
+    assumed_latency_s: float = 0.01  # of the positioning: a frame is stamped this long before it arrived
 
 
 class Frame(NamedTuple):

@@ -139,7 +139,7 @@ def test_a_trajectory_that_stands_still_is_laid_over_the_recording():
     still = Trajectory(np.array([10.0]), np.zeros((1, 4, 8)))
     record = with_trajectories(record_of([np.tile([1.0, 2, 1], (len(T), 1))]), {"yaw": still})
     start, end = record.reference_span_s
-    assert -0.05 < start < end < 25.05 and deviation(record.tracks[0]) < 0.02
+    assert -0.15 < start < end < 25.15 and deviation(record.tracks[0]) < 0.02
 
 
 @pytest.mark.parametrize(

@@ -7,12 +7,13 @@ file's definition too: a field may be added without a new version, but none may 
 
 import json
 from collections.abc import Sequence
+from dataclasses import fields
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mqs_flight.model.record import Frame, Health, Phase
+from mqs_flight.model.record import FlightHeader, Frame, Health, Phase
 
 VERSION = 1
 LIBRARY = "mqs"  # the first word of the MCAP header's `library`
@@ -23,7 +24,7 @@ PLAN_FILE = "plan.json"
 MISSION_FILE = "mission.json"
 PARAMETERS_FILE = "parameters.json"
 RESULT_FILE = "result.json"
-HEADER_KEYS = ("kind", "names", "uris", "positioning", "follow", "coupling", "versions", "seed")
+HEADER_KEYS = tuple(field.name for field in fields(FlightHeader) if field.name not in ("plan", "mission", "parameters"))
 
 CDR_LITTLE_ENDIAN = b"\x00\x01\x00\x00"
 _SEPARATOR = "=" * 80 + "\nMSG: "
@@ -42,7 +43,7 @@ class Topic(NamedTuple):
 
 def definition(root: str, parts: dict[str, str]) -> str:
     """A `ros2msg` schema: the message's own fields, then those of each type that it uses."""
-    return root.lstrip() + "".join(f"{_SEPARATOR}{name}\n{fields.lstrip()}" for name, fields in parts.items())
+    return root.lstrip() + "".join(f"{_SEPARATOR}{name}\n{text.lstrip()}" for name, text in parts.items())
 
 
 FRAMES = Topic(
@@ -113,18 +114,18 @@ def row_type(schema: str, count: int) -> np.dtype[np.void]:
     root, *others = schema.split(_SEPARATOR)
     types = dict(part.split("\n", 1) for part in others)
 
-    def fields(text: str, depth: int) -> list[tuple[Any, ...]]:
+    def members(text: str, depth: int) -> list[tuple[Any, ...]]:
         found: list[tuple[Any, ...]] = []
         for kind, name in filter(None, (line.partition("#")[0].split() for line in text.split("\n"))):
             if kind in _PRIMITIVES:
                 found.append((name, _PRIMITIVES[kind]))
             elif kind.endswith("[]") and depth == 0:
-                found += [("count", "<u4"), (name, fields(types[kind[:-2]], 1), (count,))]
+                found += [("count", "<u4"), (name, members(types[kind[:-2]], 1), (count,))]
             else:
                 found.append((name, "<f4", (types[kind].count("float32"),)))
         return found
 
-    return np.dtype([("encapsulation", "S4"), *fields(root, 0)])
+    return np.dtype([("encapsulation", "S4"), *members(root, 0)])
 
 
 def blank_row(topic: Topic, count: int) -> Rows:

@@ -10,64 +10,60 @@ import numpy as np
 
 from mqs_flight.formats.log import layout
 from mqs_flight.formats.log.layout import EVENTS, FRAMES, HEALTH, Rows
-from mqs_flight.formats.mcap_scan import McapScan, Message, is_mcap
+from mqs_flight.formats.mcap_scan import McapScan, is_mcap
 from mqs_flight.formats.plan_file import plan_from_document
-from mqs_flight.model.arrays import Floats
+from mqs_flight.model.arrays import Floats, Ints
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.record import Event, FlightHeader, FlightRecord, Phase, Series, Track
 
 MAX_DATA_BYTES = 4 * 2**30  # of messages once unpacked: over three hours of 50 drones at 100 Hz
-_BLOCK_BYTES = 2**20  # few enough rows to be transposed within the processor's cache
+_BLOCK_BYTES = 2**19  # this and the next are small enough for the processor's cache
+_TRANSPOSED_ROWS = 256
+_UNREAD = ("encapsulation", "count", "drones", "id", "deviation_m", "setpoint_error_m")  # the last two are derived
 _LIBRARY_OFFSET = 25  # in the file: magic, framing, the empty profile and the library's length
 _POSES = ("position", "quaternion", "planned", "setpoint")
 
 
-class _Blocks:
-    """The messages of one topic, joined into blocks that are freed one by one as they become columns."""
+class _Columns:
+    """The messages of one topic, field by field, so that each field's bytes are freed as it becomes an array."""
 
-    def __init__(self) -> None:
-        self.blocks: list[bytearray] = []
-        self.schema_id = 0
-        self.messages = 0
+    def __init__(self, schema: str, count: int) -> None:
+        self._blank: Rows = np.zeros(0, layout.row_type(schema, count))
+        self._block = bytearray()
+        self._own = {name: bytearray() for name in layout.field_names(self._blank) if name not in _UNREAD}
+        self._drones = {name: bytearray() for name in layout.field_names(self._blank["drones"]) if name not in _UNREAD}
 
-    def add(self, message: Message) -> None:
-        if not self.blocks or len(self.blocks[-1]) > _BLOCK_BYTES:
-            self.blocks.append(bytearray())
-        self.blocks[-1] += message.data
-        self.schema_id = message.channel.schema_id
-        self.messages += 1
+    def add(self, data: memoryview) -> None:
+        if len(data) != self._blank.itemsize:
+            raise ValueError("a message does not fit its definition")
+        self._block += data
+        if len(self._block) > _BLOCK_BYTES:
+            self._split_block()
 
-    def columns(self, schema: str, count: int, skipped: tuple[str, ...] = ()) -> tuple[dict[str, Floats], ...]:
+    def arrays(self) -> tuple[dict[str, Floats], dict[str, Floats]]:
         """The messages' own fields as (S,), and the drones' as (N, S, ...), in the order of time."""
-        blank: Rows = np.zeros(0, layout.row_type(schema, count))
-        if sum(map(len, self.blocks)) != self.messages * blank.itemsize:
-            raise ValueError("its messages do not fit their definition")
-        own = {
-            name: np.empty(self.messages)
-            for name in layout.field_names(blank)
-            if name not in ("encapsulation", "count", "drones")
-        }
-        drones = {
-            name: np.empty((count, self.messages, *blank["drones"][name].shape[2:]))
-            for name in layout.field_names(blank["drones"])
-            if name not in ("id", *skipped)
-        }
-        end = self.messages
-        while self.blocks:
-            rows = np.frombuffer(self.blocks.pop(), blank.dtype)
-            span = slice(end - len(rows), end)
-            for name, column in own.items():
-                column[span] = rows[name]
-            for name, column in drones.items():
-                column[:, span] = rows["drones"][name].swapaxes(0, 1)
-            end = span.start
+        self._split_block()
+        own = {name: np.frombuffer(data, self._blank[name].dtype).astype(float) for name, data in self._own.items()}
         if not np.isfinite(own["t_s"]).all():
             raise ValueError("a message has no time")
-        if (np.diff(own["t_s"]) < 0).any():
-            order = np.argsort(own["t_s"], kind="stable")
-            own = {name: column[order] for name, column in own.items()}
-            drones = {name: drones.pop(name)[:, order] for name in list(drones)}
-        return own, drones
+        order = np.argsort(own["t_s"], kind="stable")
+        return {name: own[name][order] for name in own}, {name: self._by_drone(name, order) for name in [*self._drones]}
+
+    def _split_block(self) -> None:
+        rows, self._block = np.frombuffer(self._block, self._blank.dtype), bytearray()
+        for source, fields in ((rows, self._own), (rows["drones"], self._drones)):
+            for name, data in fields.items():
+                data += np.ascontiguousarray(source[name]).data.cast("B") if source.size else b""
+
+    def _by_drone(self, name: str, order: Ints) -> Floats:
+        field = self._blank["drones"][name]
+        count, *shape = field.shape[1:]
+        by_time = np.frombuffer(self._drones.pop(name), field.dtype).reshape(len(order), count, *shape)
+        column = np.empty((count, len(order), *shape))
+        for start in range(0, len(order), _TRANSPOSED_ROWS):
+            span = slice(start, start + _TRANSPOSED_ROWS)
+            column[:, span] = by_time[order[span]].swapaxes(0, 1)
+        return column
 
 
 def is_log(head: bytes) -> bool:
@@ -90,12 +86,13 @@ def read_log(path: Path) -> FlightRecord:
 
 
 def _record(scan: McapScan) -> FlightRecord:
-    frames, healths, events = _gather(scan)
-    header = _header(scan) if frames.messages or layout.HEADER_FILE in scan.attachments else None
+    topics, events = _gather(scan)
+    header = _header(scan) if layout.HEADER_FILE in scan.attachments else None
     result = json.loads(scan.attachments.get(layout.RESULT_FILE, b"{}"))
-    count = len(header.names) if header else 0
-    frame, poses = frames.columns(_schema(scan, frames, FRAMES.schema), count, ("deviation_m", "setpoint_error_m"))
-    health, links = healths.columns(_schema(scan, healths, HEALTH.schema), count)
+    (frame, poses), (health, links) = (
+        (topics.get(topic.name) or _Columns(topic.schema, _count(scan) if header else 0)).arrays()
+        for topic in (FRAMES, HEALTH)
+    )
     health_t, phase = health.pop("t_s"), frame["phase"].astype(np.int64)
     tracks = tuple(
         Track(
@@ -126,23 +123,25 @@ def _record(scan: McapScan) -> FlightRecord:
     )
 
 
-def _gather(scan: McapScan) -> tuple[_Blocks, _Blocks, list[Event]]:
-    topics = {FRAMES.name: _Blocks(), HEALTH.name: _Blocks()}
+def _gather(scan: McapScan) -> tuple[dict[str, _Columns], list[Event]]:
+    topics: dict[str, _Columns] = {}
     events: list[Event] = []
     size = 0
-    for message in scan.messages():
+    for channel, _, data in scan.messages():
         if not size:
             _check_version(scan)
-        size += len(message.data)
+        size += len(data)
         if size > MAX_DATA_BYTES:
             problem = f"holds more than {MAX_DATA_BYTES >> 30} GB of data"
             raise InputError(problem, file=scan.path, cure="Cut it into parts with `mcap filter`.")
-        if message.channel.topic in topics:
-            topics[message.channel.topic].add(message)
-        elif message.channel.topic == EVENTS.name:
-            events.append(_event(json.loads(bytes(message.data))))
+        if channel.topic in (FRAMES.name, HEALTH.name):
+            if channel.topic not in topics:
+                topics[channel.topic] = _Columns(scan.schemas[channel.schema_id].data.decode(), _count(scan))
+            topics[channel.topic].add(data)
+        elif channel.topic == EVENTS.name:
+            events.append(_event(json.loads(bytes(data))))
     _check_version(scan)
-    return topics[FRAMES.name], topics[HEALTH.name], events
+    return topics, events
 
 
 def _check_version(scan: McapScan) -> None:
@@ -155,8 +154,14 @@ def _check_version(scan: McapScan) -> None:
         raise InputError(problem, file=scan.path, cure="Give the flight.mcap of a dry run or a flight.")
 
 
-def _schema(scan: McapScan, blocks: _Blocks, ours: str) -> str:
-    return scan.schemas[blocks.schema_id].data.decode() if blocks.messages else ours
+def _document(scan: McapScan, name: str) -> Any:
+    if name not in scan.attachments:
+        raise ValueError(f"its attachment {name} is unreadable")
+    return json.loads(scan.attachments[name])
+
+
+def _count(scan: McapScan) -> int:
+    return len(_document(scan, layout.HEADER_FILE)["names"])
 
 
 def _event(fields: Mapping[str, Any]) -> Event:
@@ -167,10 +172,8 @@ def _event(fields: Mapping[str, Any]) -> Event:
 
 def _header(scan: McapScan) -> FlightHeader:
     names = (layout.HEADER_FILE, layout.PLAN_FILE, layout.MISSION_FILE, layout.PARAMETERS_FILE)
-    if missing := [name for name in names if name not in scan.attachments]:
-        raise ValueError(f"its attachment {missing[0]} is unreadable")
-    document, plan, mission, parameters = (json.loads(scan.attachments[name]) for name in names)
-    fields = {key: document[key] for key in layout.HEADER_KEYS}
+    document, plan, mission, parameters = (_document(scan, name) for name in names)
+    fields = {key: document[key] for key in layout.HEADER_KEYS if key in document}
     fields |= {"names": tuple(fields["names"]), "uris": tuple(fields["uris"])}
     values = tuple({key: math.nan if value is None else value for key, value in drone.items()} for drone in parameters)
     header = FlightHeader(plan=plan_from_document(plan, scan.path), mission=mission, parameters=values, **fields)

@@ -121,7 +121,9 @@ def _import_text(path: Path, options: ImportOptions) -> Part:
     table = parse_table(text, path)
     del text
     if table.find(lambda cells: "x^0" in cells) is not None:
-        raise InputError("is a polynomial trajectory, not a recording", file=path, cure="Give it with --trajectory.")
+        raise InputError(
+            "is a polynomial trajectory, not a recording", file=path, cure="Give it with --plan, beside a recording."
+        )
     importer = next((importer for recognises, importer in _TABLES if recognises(table)), import_plain)
     part = importer(table, options)
     if guessed and not all(body.name.isascii() for body in part.bodies):

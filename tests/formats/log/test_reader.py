@@ -58,7 +58,7 @@ def test_a_refused_flight_has_only_its_events(tmp_path):
 
 
 def test_frames_are_put_in_order_across_blocks_and_keep_times_before_zero(tmp_path, monkeypatch):
-    monkeypatch.setattr(reader, "_BLOCK_BYTES", 500)
+    monkeypatch.setattr(reader, "_BLOCK_BYTES", 5000)
     plan, log = straight_plan(), LogWriter(tmp_path / "flight.mcap")
     log.begin(header_of(plan))
     for tick in reversed(range(-3, 300)):

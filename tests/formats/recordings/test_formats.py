@@ -68,7 +68,7 @@ def test_usd_logs(tmp_path, kind):
 @pytest.mark.parametrize("kind", [*TEXTS, *BINARIES])
 def test_a_cut_off_file_gives_all_before_the_cut(tmp_path, kind):
     content = {**TEXTS, **BINARIES}[kind]
-    record = load(tmp_path, content[: -15 if kind in BINARIES else content.rindex(".") - 1])
+    record = load(tmp_path, content[: -15 if kind in BINARIES else content.rindex(".") + 2])
     track = record.tracks[1 if kind == "csv long" else 0]
     assert record.cut_off and any("cut off" in note for note in record.notes)
     assert_allclose(track.position, (BETA if kind == "csv long" else ALPHA)[:29], atol=1e-6)
