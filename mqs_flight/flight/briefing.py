@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
-from mqs_flight.model.profile import Profile
+from mqs_flight.model.profile import MELLINGER, Profile
 from mqs_flight.model.radio import RadioBudget
 
 
@@ -21,6 +21,11 @@ class Setup:
     @property
     def onboard(self) -> bool:
         return self.fleet.positioning.system == "onboard"
+
+    @property
+    def feeds_forward(self) -> bool:
+        """Whether every drone's controller uses a setpoint's velocity. PID does not, and trails by half a second."""
+        return all(profile.controller == MELLINGER for profile in self.profiles)
 
     def mass_kg(self, index: int) -> float:
         return self.fleet.drones[index].mass_kg or self.profiles[index].mass_kg

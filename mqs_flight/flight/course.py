@@ -19,12 +19,14 @@ from mqs_flight.model.settings import FlightSettings
 class Course:
     """A drone is either on the route that all share, or on a vertical leg of its own."""
 
-    def __init__(self, ground: Floats, airspace: Airspace, formation: Formation, settings: FlightSettings) -> None:
+    def __init__(
+        self, ground: Floats, airspace: Airspace, formation: Formation, settings: FlightSettings, lag_s: float = 0.0
+    ) -> None:
         count = len(ground)
         self._ground, self._airspace, self._settings = ground, airspace, settings
         self._neighbours = np.ascontiguousarray(formation.neighbours, dtype=np.int64)
         self._weights = np.ascontiguousarray(formation.weights, dtype=float)
-        self.legs = Legs(ground)
+        self.legs = Legs(ground, lag_s)
         self.route = Route.straight(ground, ground, 1.0, np.zeros(count))
         self.clock = RouteClock(inf)
         self._chart: LandingChart | None = None

@@ -81,6 +81,7 @@ def flight_header(setup: Setup, briefing: Briefing, order: Iterable[int], drones
         parameters=tuple(dict(drone.parameters()) for drone in drones) or ({},) * len(entries),
         versions=versions,
         seed=briefing.seed,
+        assumed_latency_s=setup.fleet.positioning.latency_s,
     )
 
 

@@ -23,6 +23,7 @@ BLIND_LANDING_SPEED = 0.45  # a drone without poses drifts more with every secon
 SHORTEST_LANDING_S = 0.8
 LAND_BELOW_M = 0.02  # the motors stop when the leg ends, so it ends under the floor
 BLIND_LAND_BELOW_M = 0.12
+PID_LAG_S, PID_SLOWNESS = 0.5, 2.5  # under PID, manoeuvres take this many times as long
 ALREADY_DOING_IT = 1  # the firmware's answer to a repeated take-off or landing
 COMMAND_ATTEMPTS, COMMAND_PAUSE_S = 20, 0.15
 WATCHDOG_FALL_S = 1.3  # from a drone's last packet until its watchdog has dropped it out of the formation
@@ -60,7 +61,8 @@ class Pilot:
     def __init__(self, station: Station, briefing: Briefing, airspace: Airspace, ground: Floats) -> None:
         plan, radio, count = briefing.plan, station.setup.radio, station.count
         self._station, self._settings, self._ground = station, briefing.mission.flight, ground
-        self.course = Course(ground, airspace, plan.formation, self._settings)
+        lag_s, self.slowness = (0.0, 1.0) if station.setup.feeds_forward else (PID_LAG_S, PID_SLOWNESS)
+        self.course = Course(ground, airspace, plan.formation, self._settings, lag_s)
         self.watch = Watch(station, airspace, ground)
         pose_period_s = 1.0 / radio.telemetry_hz if station.setup.onboard else TICK_S
         self._supervisor = Supervisor(response_table(plan.delta, plan.epsilon, pose_period_s))
@@ -140,7 +142,7 @@ class Pilot:
         height = float(self._ground[index, 2]) - (BLIND_LAND_BELOW_M if blind else LAND_BELOW_M)
         top = place[2] if blind else max(place[2], station.tracker.position[index, 2])
         seconds = duration or max(
-            (top - height) / (BLIND_LANDING_SPEED if blind else LANDING_SPEED), SHORTEST_LANDING_S
+            (top - height) / (BLIND_LANDING_SPEED if blind else LANDING_SPEED / self.slowness), SHORTEST_LANDING_S
         )
         self.streamed[index], self.landing[index] = False, True
         course.leave_route(index)

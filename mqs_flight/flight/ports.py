@@ -75,7 +75,7 @@ class LinkStatus(NamedTuple):
 
 
 class Drone(Protocol):
-    """One Crazyflie. Commands keep their order and go out before waiting setpoints and poses."""
+    """One Crazyflie. Motion commands keep their order, and overtake waiting setpoints, poses and parameters."""
 
     def connect(self) -> Request:
         """Done when every parameter has been read. May be called again after a failure."""

@@ -32,10 +32,10 @@ class Placement:
         """(N, 3) straight above the ground places. All share one height, so no drone is ever above another."""
         return np.column_stack([self.ground[:, :2], self.slots[:, 2]])
 
-    def forming(self, yaws: Floats) -> Route:
+    def forming(self, yaws: Floats, slowness: float = 1.0) -> Route:
         """Straight lines, all flown in step."""
         farthest = np.linalg.norm(self.slots - self.hover, axis=1).max()
-        needed = PEAK_TO_MEAN_SPEED * max(farthest / FORMING_SPEED, np.abs(yaws).max() / FORMING_TURN_RATE)
+        needed = PEAK_TO_MEAN_SPEED * max(slowness * farthest / FORMING_SPEED, np.abs(yaws).max() / FORMING_TURN_RATE)
         return Route.straight(self.hover, self.slots, max(float(needed), SHORTEST_FORMING_S), yaws)
 
 

@@ -1,6 +1,6 @@
 """The phases of a flight, in order, from arming to the last drone down."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import replace
 from math import inf
 
@@ -15,13 +15,14 @@ from mqs_flight.flight.pilot import Command, Pilot
 from mqs_flight.flight.slots import SLOW_FLIGHT_ERROR_M, LandingChart, Placement
 from mqs_flight.flight.station import Station, Steps
 from mqs_flight.flight.watch import lengths
+from mqs_flight.model.arrays import Floats
 from mqs_flight.model.formation import LEADERS
 from mqs_flight.model.profile import MELLINGER
 from mqs_flight.model.record import Phase
 
 ANSWER_S = 4.0  # a brushless drone may take 2 s to arm
 HOP_HEIGHT_M, HOP_S = 0.25, 2.8  # a slow take-off, broken off as soon as a body rises
-HOP_RISE_M = 0.012
+HOP_RISE_M, HOP_SMOOTHING, GROUND_AVERAGE_S = 0.01, 0.3, 0.3
 HOP_LANDING_S = 0.7
 # If no body rises, the drone may be climbing unseen. Mellinger lifts even a heavy drone soon; PID needs longer.
 HOP_PATIENCE_S, SLOW_HOP_PATIENCE_S = 1.35, 3.5
@@ -44,7 +45,7 @@ class Sortie:
         self._watchdog = briefing.mission.flight.watchdog
         airspace = Airspace(self._plan.arena, floor, self._plan.epsilon)
         self.pilot = Pilot(station, briefing, airspace, placement.ground)
-        self._forming = placement.forming(np.nan_to_num(attitude.yaw(station.tracker.quaternion)))
+        self._forming = placement.forming(np.nan_to_num(attitude.yaw(station.tracker.quaternion)), self.pilot.slowness)
         self._mission = Route.of_plan(self._plan)
         self._forming_chart, self._mission_chart = (
             LandingChart(route, airspace.arena, floor, airspace.epsilon + 2.0 * SLOW_FLIGHT_ERROR_M)
@@ -76,6 +77,14 @@ class Sortie:
     def _pause(self, seconds: float, *, stoppable: bool = True) -> Steps:
         yield from self._until(lambda: False, seconds, stoppable=stoppable)
 
+    def _measure_heights(self, seconds: float) -> Generator[None, None, Floats]:
+        """(ticks, N)"""
+        heights = []
+        for _ in self._pause(seconds):
+            heights.append(self._station.tracker.position[:, 2].copy())
+            yield
+        return np.array(heights)
+
     def _confirm(self, what: str, indices: list[int]) -> Steps:
         """Every drone accepts its command, or all land."""
         commands = {index: self.pilot.commands[index] for index in indices}
@@ -93,22 +102,23 @@ class Sortie:
         if station.setup.onboard:
             return
         station.enter(Phase.PAIRING)
-        ground_z, unproven = self._placement.ground[:, 2], np.ones(station.count, dtype=np.bool_)
-
-        def risen() -> list[int]:
-            return list(np.flatnonzero(unproven & (station.tracker.position[:, 2] > ground_z + HOP_RISE_M)))
-
+        heights = yield from self._measure_heights(GROUND_AVERAGE_S)
+        ground_z, smoothed = heights.mean(axis=0), heights.mean(axis=0)
+        threshold = ground_z + HOP_RISE_M + 1.5 * heights.std(axis=0)
         for index in range(station.count):
             station.fraction = index / station.count
             pilot.take_off(index, float(ground_z[index]) + HOP_HEIGHT_M, HOP_S)
             yield from self._confirm("hop", [index])
-            patience_s = HOP_PATIENCE_S if self._controllers[index] == MELLINGER else SLOW_HOP_PATIENCE_S
-            yield from self._until(lambda: bool(risen()), patience_s)
-            if risen() != [index]:
-                self._refuse_pairing(index, [station.names[other] for other in risen() if other != index])
-            unproven[index] = False
-            pilot.land(index, HOP_LANDING_S)
-        yield from self._pause(HOP_LANDING_S + 0.4)
+            risen: list[int] = []
+            for _ in self._pause(HOP_PATIENCE_S if self._controllers[index] == MELLINGER else SLOW_HOP_PATIENCE_S):
+                smoothed += HOP_SMOOTHING * (station.tracker.position[:, 2] - smoothed)
+                yield
+                if risen := (index + np.flatnonzero((smoothed > threshold)[index:])).tolist():
+                    break
+            if risen != [index]:
+                self._refuse_pairing(index, [station.names[other] for other in risen if other != index])
+            pilot.land(index, HOP_LANDING_S * pilot.slowness)
+        yield from self._pause(HOP_LANDING_S * pilot.slowness + 0.4)
 
     def _refuse_pairing(self, index: int, others: list[str]) -> None:
         station = self._station
@@ -126,7 +136,7 @@ class Sortie:
     def _take_off(self) -> Steps:
         station, pilot, hover = self._station, self.pilot, self._placement.hover
         station.enter(Phase.TAKEOFF)
-        duration = max(float((hover - self._placement.ground)[:, 2].max()) / TAKE_OFF_SPEED, 2.0)
+        duration = pilot.slowness * max(float((hover - self._placement.ground)[:, 2].max()) / TAKE_OFF_SPEED, 2.0)
         for index in range(station.count):
             pilot.take_off(index, float(hover[index, 2]), duration)
         yield from self._confirm("take-off", list(range(station.count)))
@@ -141,11 +151,8 @@ class Sortie:
         masses = dict(first)
         for _ in range(trim.TRIM_ROUNDS):
             yield from self._pause(trim.TRIM_SETTLE_S)
-            heights = []
-            for _ in self._pause(trim.TRIM_AVERAGE_S):
-                heights.append(station.tracker.position[:, 2].copy())
-                yield
-            sag, requests = hover_z - np.mean(heights, axis=0), {}
+            heights = yield from self._measure_heights(trim.TRIM_AVERAGE_S)
+            sag, requests = hover_z - heights.mean(axis=0), {}
             for index in trimmed:
                 drone = station.drones[index]
                 masses[index] = trim.trimmed_mass(masses[index], drone.parameters()["ctrlMel.kp_z"], float(sag[index]))

@@ -99,7 +99,8 @@ def test_no_consent_and_an_interruption_arm_nothing():
 
 @pytest.mark.parametrize("profile", ["cf21-mellinger", "cf21-pid"])
 def test_a_body_paired_with_the_wrong_radio_is_caught_within_centimetres(profile):
-    flight = staged("swap:2@preflight:0", flight={"profile": profile})
+    flight = staged(flight={"profile": profile})
+    flight.lab.mocap.shown = [0, 2, 1, 3]
     heights = trace(flight, lambda vehicles: vehicles.positions[:, 2].max())
     result, truth = flown(flight)
     (failure,) = failures(result)
@@ -111,3 +112,7 @@ def test_a_body_paired_with_the_wrong_radio_is_caught_within_centimetres(profile
 
 def test_firmware_versions():
     assert [checks.firmware("cf1", {"protocol": str(n)}).status for n in (6, 7, 12, 13)] == ["fail", "ok", "ok", "warn"]
+
+
+def test_noisy_mocap_is_not_taken_for_a_wrong_pairing():
+    assert flown(staged(mocap_noise_m=0.004, seed=1))[0].outcome == "completed"
