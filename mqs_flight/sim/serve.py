@@ -14,7 +14,12 @@ from mqs_flight.sim.firmware.board import NULL_PACKET, Board, is_for_radio
 from mqs_flight.sim.lab import Lab
 
 HOST = "127.0.0.1"
-PHASES = (Phase.PREFLIGHT, Phase.TAKEOFF, Phase.MISSION)  # those that can be told from outside a client
+# The phases that can be told from outside a client, each by what a connected drone shows.
+PHASES: dict[Phase, Callable[[Board], bool]] = {
+    Phase.PREFLIGHT: lambda _: True,
+    Phase.TAKEOFF: lambda board: board.flying,
+    Phase.MISSION: lambda board: board.started_trajectory,
+}
 _WAKE_S = 0.002  # one step of the physics
 _WATCH_S = 0.01  # between looks at the phases and the boards' remarks
 _CATCH_UP_S = 0.4  # after a longer stall the lab's clock slips instead: no watchdog should run out on our account
@@ -108,13 +113,13 @@ class LabServer:
 
 
 def _watch(lab: Lab, ports: list[_Port], remark: Callable[[int, str], None]) -> None:
-    for index, port in enumerate(ports):
-        board = port.board
-        if port.client:
-            board.receive(NULL_PACKET)  # a radio link polls all the time, which keeps log blocks alive
-            for phase, begun in zip(PHASES, (True, board.flying, board.started_trajectory), strict=True):
-                if begun:
-                    lab.begin_phase(phase)
+    connected = [port.board for port in ports if port.client]
+    for board in connected:
+        board.receive(NULL_PACKET)  # a radio link polls all the time, which keeps log blocks alive
+    for phase, has_begun in PHASES.items():
+        if any(map(has_begun, connected)):
+            lab.begin_phase(phase)
+    for index, board in enumerate(lab.boards):
         while board.remarks:
             remark(index, board.remarks.popleft())
 

@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 
 from mqs_flight.formats.fleet_file import load_fleet, save_fleet
-from mqs_flight.model.arrays import Floats
-from mqs_flight.model.errors import InputError, RefusedError
+from mqs_flight.model.errors import InputError
 from mqs_flight.model.fleet import Fleet, FleetDrone, Positioning
 from mqs_flight.model.mission import Mission
+from mqs_flight.planning import shape
 from mqs_flight.sim.faults import Fault, parse_fault
 from mqs_flight.sim.lab import Lab
 from mqs_flight.sim.physics.dynamics import SAFE_TOUCHDOWN_M_S
 from mqs_flight.sim.serve import HOST, PHASES, LabServer
 from mqs_flight.workflows.output import output_folder
 from mqs_flight.workflows.planning import mission_profile
+from mqs_flight.workflows.preparing import require_crazyflies
 
 FLEET_NAME = "fleet.yaml"
 SLIP_WARNING_S = 0.05
@@ -38,8 +39,7 @@ def serve_mission(
 
     The fleet file appears once the drones answer. `output` is its folder, or its own name if that ends in .yaml.
     """
-    if mission.flight.vehicle != "crazyflie":
-        raise RefusedError(f"{mission.name} is for the paper's own vehicle. Refit it for Crazyflies with mqs scale.")
+    require_crazyflies(mission)
     if duration_s is not None and not duration_s > 0:
         raise InputError("must be a positive number of seconds", place="--duration")
     staged = [_servable(parse_fault(text, mission.formation.count)) for text in faults]
@@ -120,18 +120,10 @@ def _is_served_fleet(path: Path) -> bool:
 
 
 def _fleet(mission: Mission, server: LabServer) -> Fleet:
+    """Each drone stands under its start slot."""
+    slots = shape.positions(mission.formation.reference @ (1, 1j), shape.configuration(mission.start)).round(4)
     drones = (
-        FleetDrone(f"cf{number}", uri, f"cf{number}", position_m=(round(x, 4), round(y, 4), 0.0))
-        for number, (uri, (x, y)) in enumerate(zip(server.uris, _start_slots(mission).tolist(), strict=True), start=1)
+        FleetDrone(f"cf{number}", uri, f"cf{number}", position_m=(x, y, 0.0))
+        for number, (uri, (x, y, _)) in enumerate(zip(server.uris, slots.tolist(), strict=True), start=1)
     )
     return Fleet(tuple(drones), Positioning("mock", HOST, server.mocap_port))
-
-
-def _start_slots(mission: Mission) -> Floats:
-    start = mission.start
-
-    def turn(angle: float) -> Floats:
-        return np.array([[math.cos(angle), -math.sin(angle)], [math.sin(angle), math.cos(angle)]])
-
-    shape = turn(start.rotation + start.shear) @ np.diag([start.stretch, 1 / start.stretch]) @ turn(-start.shear)
-    return mission.formation.reference @ shape.T + start.center[:2]

@@ -9,6 +9,12 @@ def yaw_of(quaternion: Sequence[float]) -> float:
     return math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
 
 
+def rotated(quaternion: Sequence[float], vector: Sequence[float]) -> tuple[float, float, float]:
+    (x, y, z, w), (a, b, c) = quaternion, vector
+    p, q, r = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
+    return a + w * p + y * r - z * q, b + w * q + z * p - x * r, c + w * r + x * q - y * p
+
+
 def logged_angles(quaternion: Sequence[float]) -> tuple[float, float, float]:
     """Roll, pitch and yaw in degrees. The firmware's pitch turns the other way from a right-handed one."""
     x, y, z, w = quaternion

@@ -39,7 +39,7 @@ class Board:
         self.boots = 0
         self.remarks: deque[str] = deque(maxlen=20)  # for a person: failed asserts, and what the mock leaves out
         self.controller: FlightController | None = None  # None while it is off or booting
-        self._hardware = Hardware(vehicles, index, release, address_byte, self._remark, has_decks)
+        self._hardware = Hardware(vehicles, index, release, address_byte, self._remark_once, has_decks)
         self._clock = clock
         self._remarked: set[str] = set()
         self._radio_replies: deque[bytes] = deque(maxlen=1)
@@ -73,7 +73,7 @@ class Board:
             try:
                 self.controller.receive(bytes(packet), broadcast)
             except FirmwareAssertError as failure:
-                self._remark(f"the firmware failed an assert and reboots: {failure}")
+                self.remarks.append(f"the firmware failed an assert and reboots: {failure}")
                 self._switch_controller(on_after_s=BOOT_S)
 
     def next_reply(self) -> bytes | None:
@@ -141,7 +141,7 @@ class Board:
         elif command == RESET and self._reset_prepared and len(argument) == 1:
             self.set_power(argument[0] != 0)  # 0 stays in the bootloader, on another address
 
-    def _remark(self, text: str) -> None:
+    def _remark_once(self, text: str) -> None:
         if text not in self._remarked:
             self._remarked.add(text)
             self.remarks.append(text)

@@ -43,7 +43,7 @@ class Commander:
         self._vehicles, self._index, self._planner, self._supervisor = vehicles, index, planner, supervisor
         self._remark = remark
         self._stop: Setpoint = (vehicles.command_stop, ())
-        self._setpoint = self._stop
+        self._setpoint: Setpoint = self._stop
         self._thrust_locked = True
         self._turns_with_drone = False  # the setpoint's velocity is in the body frame
         # By type. The older packets count the yaw rate clockwise.

@@ -42,7 +42,7 @@ class Hardware:
     index: int
     release: Release
     address_byte: int
-    remark: Callable[[str], None]  # tells a person that the mock departs from a real drone, or has failed an assert
+    remark: Callable[[str], None]  # tells a person that the mock departs from a real drone
     has_decks: bool = False  # a Lighthouse and a Flow deck, through which it finds its position by itself
     storage: dict[str, float] = field(default_factory=dict)  # persistent parameters
 

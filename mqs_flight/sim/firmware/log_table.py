@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from mqs_flight.flight.trim import GRAVITY
 from mqs_flight.model.airframe import REST_HEIGHT_M
 from mqs_flight.model.arrays import Floats
-from mqs_flight.sim.firmware.attitude import logged_angles
+from mqs_flight.sim.firmware.attitude import logged_angles, rotated
 from mqs_flight.sim.firmware.log import MAX_BLOCKS, MAX_VARIABLES, TYPE_CODES, LogVariable
 from mqs_flight.sim.firmware.quaternion_code import encode_quaternion
 from mqs_flight.sim.firmware.toc import Toc
@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 
 RSSI = 45  # minus dBm: a good link; the mock has no model of range
 LEVEL_VOLTS = (3.78, 3.83, 3.87, 3.89, 3.92, 3.96, 4.00, 4.04, 4.10)  # where pm.batteryLevel rises by 10
+SEA_LEVEL_MBAR, SCALE_HEIGHT_M, BOARD_CELSIUS = 1015.7, 8730.0, 30.0
+# What a real drone logs as zero without the part: a Multi-ranger deck, a magnetometer, a charger, a second battery.
+_ABSENT = (("range", "front back up left right", "H"), ("mag", "x y z", "f"), ("pm", "chargeCurrent extVbat", "f"))
 
 Row = tuple[str, str, Callable[[], float]]  # name, struct letter, reader
 
@@ -58,9 +61,12 @@ def _estimate(vehicles: Vehicles, index: int) -> Iterator[Row]:
 
     def force(less: float) -> Sequence[float]:
         """The accelerometer in the arena's frame, in g, with `less` taken off its z."""
-        (x, y, z, w), (a, b, c) = quaternion(), vehicles.accelerometer[index].tolist()
-        p, q, r = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
-        return a + w * p + y * r - z * q, b + w * q + z * p - x * r, c + w * r + x * q - y * p - less
+        x, y, z = rotated(quaternion(), vehicles.accelerometer[index].tolist())
+        return x, y, z - less
+
+    def body_velocity() -> Sequence[float]:
+        x, y, z, w = quaternion()
+        return rotated((x, y, z, -w), vehicles.estimated_velocities[index].tolist())
 
     yield from _state("stateEstimate", position, vehicles.estimated_velocities[index])
     yield from _each("stateEstimate", "ax ay az", "f", partial(force, 1.0))
@@ -73,6 +79,7 @@ def _estimate(vehicles: Vehicles, index: int) -> Iterator[Row]:
     )
     yield from _each("stabilizer", "roll pitch yaw", "f", angles)
     yield from _each("kalman", "stateX stateY stateZ", "f", position.tolist)
+    yield from _each("kalman", "statePX statePY statePZ", "f", body_velocity)
     yield from _each("kalman", "q1 q2 q3 q0", "f", quaternion)
     yield from _each("kalman", "varX varY varZ varPX varPY varPZ", "f", partial(vehicles.variances, index))
 
@@ -100,17 +107,21 @@ def _sensors(vehicles: Vehicles, index: int) -> Iterator[Row]:
     yield from _each("acc", "x y z", "f", vehicles.accelerometer[index].tolist)
     yield from _each("gyro", "x y z", "f", vehicles.gyro[index].tolist, math.degrees(1))
     yield "baro.asl", "f", lambda: position.item(2) + ALTITUDE_M
+    yield "baro.pressure", "f", lambda: SEA_LEVEL_MBAR * math.exp(-(position.item(2) + ALTITUDE_M) / SCALE_HEIGHT_M)
+    yield "baro.temp", "f", lambda: BOARD_CELSIUS
     yield "range.zrange", "H", lambda: 1000 * max(position.item(2) - REST_HEIGHT_M / 2, 0)
     volts = partial(vehicles.battery_volts.item, index)
     yield "pm.vbat", "f", volts
     yield "pm.vbatMV", "H", lambda: 1000 * volts()
     yield "pm.batteryLevel", "B", lambda: 10 * bisect_right(LEVEL_VOLTS, volts())
+    for group, names, letter in _ABSENT:
+        yield from ((f"{group}.{name}", letter, lambda: 0) for name in names.split())
 
 
 def _status(controller: "FlightController") -> Iterator[Row]:
     supervisor, localization, modern = controller.supervisor, controller.localization, controller.release.protocol >= 12
-    motors = controller.vehicles.motor_commands[controller.index]
-    yield from _each("motor", "m1 m2 m3 m4", "H" if modern else "I", motors.tolist)
+    vehicles, index = controller.vehicles, controller.index
+    yield from _each("motor", "m1 m2 m3 m4", "H" if modern else "I", vehicles.motor_commands[index].tolist)
     yield "pm.state", "b", controller.power_state
     yield "supervisor.info", "H", controller.info
     yield from _each(
@@ -118,8 +129,12 @@ def _status(controller: "FlightController") -> Iterator[Row]:
     )
     yield from _each("locSrv", "x y z", "f", lambda: localization.position)
     yield from _each("locSrv", "qx qy qz qw", "f", lambda: localization.quaternion)
+    yield from _each("ext_pos", "X Y Z", "f", lambda: localization.position)
     yield "locSrvZ.tick", "H", lambda: localization.heard_ms
     yield "radio.rssi", "B", lambda: RSSI
     yield "radio.isConnected", "B", lambda: controller.connected
     if modern:
         yield from _each("radio", "numRxUc numRxBc", "H", lambda: controller.received)
+        yield "supervisor.accNorm", "f", lambda: math.hypot(*vehicles.accelerometer[index])
+    if modern and vehicles.airframes[index].needs_arming:
+        yield from _each("motor", "m1_rpm m2_rpm m3_rpm m4_rpm", "H", lambda: vehicles.motor_rpm(index).tolist())

@@ -47,6 +47,7 @@ _EFFECTIVE_2026: Rows = (
 _INERT: Rows = (
     ("commander", "B", _zeros("enHighLevel")),
     ("cpu", "Hr", {"flash": 1024}),
+    ("cpu", "Ir", _zeros("id0 id1 id2")),
     ("deck", "Br", _zeros("bcFlow bcFlow2 bcZRanger2 bcMultiranger bcLighthouse4 bcLoco bcDWM1000")),
     ("deck", "Br", _zeros("bcUSD bcLedRing bcBuzzer bcActiveMarker bcAI")),
     ("firmware", "Ir", _zeros("revision0")),
@@ -56,15 +57,15 @@ _INERT: Rows = (
     ("system", "B", _zeros("highlight")),
     ("pm", "fp", {"criticalLowVoltage": 3.0}),
     ("kalman", "B", _zeros("robustTdoa robustTwr")),
-    ("lighthouse", "B", {"method": 1}),
+    ("lighthouse", "B", {"method": 1, "systemType": 2}),
     ("loco", "B", _zeros("mode")),
-    ("motion", "B", _zeros("disable")),
-    ("activeMarker", "Bp", {"front": 1, "back": 3, "left": 4, "right": 2, "mode": 2}),
+    ("motion", "B", _zeros("disable adaptive")),
+    ("activeMarker", "Bp", {"front": 1, "back": 3, "left": 4, "right": 2, "mode": 3}),
     ("led", "B", _zeros("bitmask")),
     ("ring", "Bp", {"effect": 6}),
     ("ring", "B", {"solidRed": 20, "solidGreen": 20, "solidBlue": 20, "headlightEnable": 0}),
     ("ring", "I", _zeros("fadeColor")),
-    ("ring", "f", {"fadeTime": 0.5}),
+    ("ring", "f", {"fadeTime": 0.5, "emptyCharge": 3.1, "fullCharge": 4.2}),
     ("sound", "Bp", _zeros("effect")),
     ("sound", "H", {"freq": 4000}),
     ("usd", "Br", _zeros("canLog")),
@@ -78,6 +79,7 @@ _NOT_EMULATED: Rows = (
     ("flightmode", "B", _zeros("althold poshold posSet stabModeYaw") | {"stabModeRoll": 1, "stabModePitch": 1}),
     ("health", "B", _zeros("startPropTest startBatTest")),
     ("kalman", "fp", _zeros("pNVel pNPos pNAtt")),
+    ("kalman", "f", {"maxPos": 100, "maxVel": 10}),
     ("motorPowerSet", "B", _zeros("enable")),
     ("motorPowerSet", "H", _zeros("m1 m2 m3 m4")),
 )
@@ -108,6 +110,8 @@ def parameter_table(airframe: Airframe, protocol: int) -> ParameterTable:
     rows = _EFFECTIVE + _INERT + _NOT_EMULATED + (_EFFECTIVE_2026 + _INERT_2026 if protocol >= 12 else ())
     typed = [(f"{group}.{name}", kind, value) for group, kind, defaults in rows for name, value in defaults.items()]
     typed.append(("pm.lowVoltage", "fp", airframe.low_voltage_v))
+    if protocol >= 12:
+        typed.append(("ctrlLee.mass", "f", airframe.firmware_mass_kg))  # choosing that controller draws the remark
     for name, value in parameter_defaults(airframe, protocol).items():
         typed.append(
             (name, next((kind for start, kind in _PHYSICS_TYPES.items() if name.startswith(start)), "fp"), value)

@@ -49,7 +49,7 @@ class Path:
         durations = self.pieces.durations[:: -1 if self.backwards else 1].astype(float)
         ends = np.cumsum(durations * self.time_scale)
         within = elapsed[:, None] <= ends
-        running = within.any(axis=1)
+        running: Bools = np.logical_or.reduce(within, axis=1)
         flown = np.where(running, within.argmax(axis=1), len(ends) - 1)
         left = np.where(running, (ends[flown] - elapsed) / self.time_scale, 0.0)
         if self.backwards:

@@ -81,5 +81,5 @@ class Planner:
         assert self.path is not None
         with np.errstate(all="ignore"):  # any bytes may be in the memory
             self._goals = self.path.goals(now + _BATCH)
-        self._valid = (~np.isnan(self._goals[:, POSITION]).any(axis=1)).tolist()
+        self._valid = (np.isnan(self._goals[:, POSITION]).sum(axis=1) == 0).tolist()
         self._batch_begin = now

@@ -20,14 +20,19 @@ CAN_ARM, ARMED, AUTO_ARM, CAN_FLY, FLYING, TUMBLED, LOCKED, CRASHED, PLANNING, F
 MASSES = {"cf21": 0.029, "cf21bl": 0.0393}
 
 
-def make_lab(count=1, *, airframe="cf21", system="onboard", seed=1, faults=(), arena=None, **simulation):
-    """Drones a metre apart along x, which by default find their own positions."""
+def make_fleet(count, system):
+    """Drones a metre apart along x."""
     drones = tuple(
         FleetDrone(f"cf{i + 1}", f"radio://0/80/2M/E7E7E7E7{i + 10:02X}", f"body{i + 1}", position_m=(i, 0.0, 0.0))
         for i in range(count)
     )
+    return Fleet(drones, Positioning(system))
+
+
+def make_lab(count=1, *, airframe="cf21", system="onboard", seed=1, faults=(), arena=None, **simulation):
+    """By default the drones find their own positions."""
     profile = Profile("test", airframe, MASSES[airframe], {})
-    return Lab(Fleet(drones, Positioning(system)), profile, arena, SimulationSettings(**simulation), seed, faults)
+    return Lab(make_fleet(count, system), profile, arena, SimulationSettings(**simulation), seed, faults)
 
 
 class Client:

@@ -92,7 +92,8 @@ def test_hover_is_in_the_body_frame_and_turns_left_on_both_protocols(protocol):
     client.wait(2, lambda: client.commander.send_hover_setpoint(0, 0, 45, 0.6))
     client.wait(3, lambda: client.commander.send_hover_setpoint(0.3, 0, 0, 0.6))
     assert heading(client) == pytest.approx(90, abs=5)
-    assert client.position == pytest.approx((0, 0.85, 0.6), abs=0.15)
+    assert client.lab.vehicles.velocities[0] == pytest.approx((0, 0.3, 0), abs=0.12)
+    assert client.position[2] == pytest.approx(0.6, abs=0.1)
 
 
 @pytest.mark.parametrize("protocol", [7, 12])

@@ -3,6 +3,7 @@
 import struct
 
 import pytest
+import yaml
 
 from tests.sim.firmware.rig import CAN_FLY, LOCKED, Client
 
@@ -167,3 +168,19 @@ def test_memory_holds_31_pieces_and_not_32():
     assert client.ask(4, 2, struct.pack("<BI", 0, 4092) + bytes(4))[5] == 0
     assert client.ask(4, 2, struct.pack("<BI", 0, 4092) + bytes(5))[5:] == b"\5"
     assert client.ask(4, 1, struct.pack("<BIB", 0, 4090, 7))[5:] == b"\5"
+
+
+@pytest.mark.parametrize("folder", ["upstream", "brown", "kth", "dbcbs"])
+def test_it_has_what_real_crazyswarm2_files_write_and_log(samples, folder):
+    def names(node, key=""):
+        if key == "firmware_params":
+            yield from ((2, f"{group}.{name}") for group, values in node.items() for name in values)
+        elif key == "vars":
+            yield from ((5, name) for name in node)
+        elif isinstance(node, dict):
+            for inner, value in node.items():
+                yield from names(value, inner)
+
+    client = Client()
+    used = set(names(yaml.safe_load((samples / "fleet" / folder / "crazyflies.yaml").read_text(encoding="utf-8"))))
+    assert used and [name for port, name in used if name not in client.table(port)] == []

@@ -98,6 +98,8 @@ def test_attitude_and_acceleration_have_the_firmwares_signs_and_units():
     assert read("stateEstimate", "roll pitch yaw ax ay az") == pytest.approx((10, -20, 30, 0.1, 0.2, 0.3))
     assert read("stateEstimateZ", "az rateRoll ratePitch") == pytest.approx((1.3 * 9810, 100, -200), abs=1)
     assert decompress_quaternion(client.read("stateEstimateZ.quat")) == pytest.approx(rotation.as_quat(), abs=2e-3)
+    vehicles.estimated_velocities[0] = rotation.apply([1.0, 2.0, 3.0])
+    assert read("kalman", "statePX statePY statePZ") == pytest.approx((1, 2, 3))
     assert client.read("kalman.q0") == pytest.approx(rotation.as_quat()[3])
 
 
