@@ -6,7 +6,6 @@ from numba.extending import register_jitable
 
 from mqs_flight.flight.trim import GRAVITY
 from mqs_flight.model.airframe import FULL_COMMAND, REST_HEIGHT_M, open_circuit_volts
-from mqs_flight.model.arrays import Point
 from mqs_flight.sim.physics.compiler import physics
 from mqs_flight.sim.physics.layout import SLOW_S, STEP_S, Drone
 from mqs_flight.sim.physics.noise import OWN, bell
@@ -58,8 +57,8 @@ def mix(drone: Drone) -> None:
 
 
 @physics.inner
-def _spin_motors(drone: Drone) -> tuple[float, Point]:
-    """Thrust, and torque in the body frame."""
+def spin_motors(drone: Drone) -> None:
+    """From motor commands to `wrench`."""
     thrust = roll = pitch = yaw = 0.0
     for motor in range(4):
         wanted = drone.motor_command[motor] * drone.thrust_per_count
@@ -70,15 +69,16 @@ def _spin_motors(drone: Drone) -> tuple[float, Point]:
         drone.motor_force[motor] += change
         thrust += force
         roll, pitch, yaw = roll + ROLL[motor] * force, pitch + PITCH[motor] * force, yaw + YAW[motor] * force
-    return thrust, (roll * drone.lever, pitch * drone.lever, yaw * drone.yaw_torque)
+    wrench = drone.wrench
+    wrench[0], wrench[1], wrench[2], wrench[3] = thrust, roll * drone.lever, pitch * drone.lever, yaw * drone.yaw_torque
 
 
 @physics.inner
-def _touch_down(drone: Drone, upright: float) -> None:
+def _touch_down(drone: Drone) -> None:
     """The floor stops the drone dead, on its legs or on its back."""
     speed = math.sqrt(dot(vector(drone.velocity), vector(drone.velocity)))
     drone.touchdown_speed = max(drone.touchdown_speed, speed)
-    toppled = not upright > TOPPLE_COSINE
+    toppled = not body_axes(quaternion(drone.quaternion))[2][2] > TOPPLE_COSINE
     drone.crashed |= toppled or speed >= SAFE_TOUCHDOWN_M_S
     level = yaw_turn(yaw_of(quaternion(drone.quaternion)))
     resting = product(level, (1.0, 0.0, 0.0, 0.0)) if toppled else level
@@ -98,7 +98,7 @@ def _touch_down(drone: Drone, upright: float) -> None:
 @physics.inner
 def move(drone: Drone) -> None:
     """One semi-implicit Euler step of the rigid body, and what its sensors then read."""
-    thrust, torque = _spin_motors(drone)
+    thrust, roll, pitch, yaw = quaternion(drone.wrench)
     q, velocity, wind, rates = quaternion(drone.quaternion), drone.velocity, drone.wind, vector(drone.rates)
     x, y, z = body_axes(q)
     airspeed = (velocity[0] - wind[0], velocity[1] - wind[1], velocity[2] - wind[2])
@@ -116,23 +116,29 @@ def move(drone: Drone) -> None:
         inertia = drone.inertia
         gyroscopic = cross(rates, (inertia[0] * rates[0], inertia[1] * rates[1], inertia[2] * rates[2]))
         flap = drone.drag_height * drone.drag_xy
-        torque = (torque[0] + flap * dot(airspeed, y), torque[1] - flap * dot(airspeed, x), torque[2])
+        torque = (roll + flap * dot(airspeed, y), pitch - flap * dot(airspeed, x), yaw)
         for axis in range(3):
             change = STEP_S * (felt[axis] - GRAVITY * (axis // 2))
             drone.position[axis] += STEP_S * (velocity[axis] + 0.75 * change)
             velocity[axis] += change
             spin = (torque[axis] + drone.downwash_torque[axis] - gyroscopic[axis]) / inertia[axis]
             drone.rates[axis] += STEP_S * (spin - SPIN_DAMPING_PER_S2 * rates[axis] * abs(rates[axis]))
-        turn = small_turn(drone.rates[0] * STEP_S, drone.rates[1] * STEP_S, drone.rates[2] * STEP_S)
-        store_unit(drone.quaternion, product(q, turn))
-        height = drone.position[2] - drone.floor - REST_HEIGHT_M
-        drone.flown |= height > AIRBORNE_M
-        if height < 0.0 and velocity[2] < 0.0:
-            _touch_down(drone, z[2])
     sensed = (dot(felt, x), dot(felt, y), dot(felt, z))
     for axis in range(3):
         drone.gyro[axis] = drone.rates[axis] + drone.gyro_error[axis]
         drone.accelerometer[axis] = sensed[axis] / GRAVITY + drone.accelerometer_error[axis]
+
+
+@physics.inner
+def turn(drone: Drone) -> None:
+    """The rest of that step: the attitude follows the new rates, and the floor is met."""
+    rates = drone.rates
+    step = small_turn(rates[0] * STEP_S, rates[1] * STEP_S, rates[2] * STEP_S)
+    store_unit(drone.quaternion, product(quaternion(drone.quaternion), step))
+    height = drone.position[2] - drone.floor - REST_HEIGHT_M
+    drone.flown |= height > AIRBORNE_M
+    if height < 0.0 and drone.velocity[2] < 0.0:
+        _touch_down(drone)
 
 
 @physics.inner

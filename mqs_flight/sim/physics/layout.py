@@ -40,6 +40,7 @@ _BODY = [
     *_floats("position velocity", 3),
     *_floats("rates", 3),  # body frame
     *_floats("quaternion motor_force motor_health", 4),
+    *_floats("wrench", 4),  # the motors' thrust, and their torque in the body frame
     *_floats("charge volts"),
     *_floats("max_command voltage_gain"),  # what the battery allows, and what its compensation leaves over
 ]
@@ -74,6 +75,7 @@ _CONTROL = [
     *_floats("motor_command", 4),  # in counts of thrust; a fresh battery can give more than FULL_COMMAND
     *_floats("motor_output", 4),  # the same, as logged: within FULL_COMMAND
     *_floats("position_integral attitude_integral last_rate_error desired_angles", 3),
+    *_floats("desired_force desired_left desired_up", 3),
     *_floats("heading", 3),  # the last yaw asked for, with its cosine and sine
     *_floats("pid_integral pid_measured", 12),
     *_floats("pid_thrust"),

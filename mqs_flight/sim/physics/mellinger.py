@@ -6,7 +6,18 @@ from mqs_flight.flight.trim import GRAVITY
 from mqs_flight.model.arrays import Point
 from mqs_flight.sim.physics.compiler import physics
 from mqs_flight.sim.physics.layout import ABSOLUTE, DISABLED, STEP_S, VELOCITY, Drone
-from mqs_flight.sim.physics.vectors import body_axes, clamp, cross, dot, product, quaternion, unit, yaw_of, yaw_turn
+from mqs_flight.sim.physics.vectors import (
+    body_axes,
+    clamp,
+    cross,
+    dot,
+    product,
+    quaternion,
+    unit,
+    vector,
+    yaw_of,
+    yaw_turn,
+)
 
 MAX_MOMENT = 32000.0
 
@@ -32,31 +43,40 @@ def _force(drone: Drone, axis: int) -> float:
 
 
 @physics.inner
-def _desired_axes(drone: Drone, force: Point) -> tuple[Point, Point, Point]:
+def _desired_axes(drone: Drone, force: Point) -> tuple[Point, Point]:
+    """The body's y and z axes."""
     yaw = drone.target_yaw
     if drone.mode_yaw == VELOCITY:
         yaw = yaw_of(quaternion(drone.estimated_quaternion)) + drone.target_rates[2] * STEP_S
     if drone.mode_xy == DISABLED and drone.mode_z == DISABLED:
         roll, pitch = drone.target_roll / 2.0, drone.target_pitch / 2.0
         tilt = product((0.0, math.sin(pitch), 0.0, math.cos(pitch)), (math.sin(roll), 0.0, 0.0, math.cos(roll)))
-        return body_axes(product(yaw_turn(yaw), tilt))
+        _, left, up = body_axes(product(yaw_turn(yaw), tilt))
+        return left, up
     heading = drone.heading
     if yaw != heading[0] or heading[1] == 0.0:
         heading[0], heading[1], heading[2] = yaw, math.cos(yaw), math.sin(yaw)
-    up = unit(force)
-    left = unit(cross(up, (heading[1], heading[2], 0.0)))
-    return cross(left, up), left, up
+    up, left = unit(force), unit(cross(force, (heading[1], heading[2], 0.0)))
+    return left, up
+
+
+@physics.inner
+def aim_mellinger(drone: Drone) -> None:
+    """The outer half: from setpoint and estimate to the force and the attitude that are wanted."""
+    for axis in range(3):
+        drone.desired_force[axis] = _force(drone, axis) + drone.assumed_mass * GRAVITY * (axis // 2)
+    left, up = _desired_axes(drone, vector(drone.desired_force))
+    for axis in range(3):
+        drone.desired_left[axis], drone.desired_up[axis] = left[axis], up[axis]
 
 
 @physics.inner
 def run_mellinger(drone: Drone) -> None:
-    """From setpoint, estimate and gyro to `drone.control`."""
-    control = drone.control
-    for axis in range(3):
-        control[axis] = _force(drone, axis)
-    force = (control[0], control[1], control[2] + drone.assumed_mass * GRAVITY)
+    """The inner half: from those, the estimated attitude and the gyro to `drone.control`."""
+    control, force = drone.control, vector(drone.desired_force)
     x, y, z = body_axes(quaternion(drone.estimated_quaternion))
-    want_x, want_y, want_z = _desired_axes(drone, force)
+    want_y, want_z = vector(drone.desired_left), vector(drone.desired_up)
+    want_x = cross(want_y, want_z)
     # vee(Rdᵀ R − Rᵀ Rd): the firmware leaves out the usual ½
     errors = (dot(want_z, y) - dot(want_y, z), dot(want_x, z) - dot(want_z, x), dot(want_y, x) - dot(want_x, y))
     control[0] = drone.target_thrust if drone.mode_z == DISABLED else drone.mass_thrust * dot(force, z)

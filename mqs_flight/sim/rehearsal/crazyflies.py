@@ -18,7 +18,7 @@ from mqs_flight.model.simulation import SimulationSettings
 from mqs_flight.sim.physics.assembly import assemble, start_hovering
 from mqs_flight.sim.physics.layout import SLOW_S, Drones
 from mqs_flight.sim.physics.parameters import parameter_table, write_parameter
-from mqs_flight.sim.rehearsal import conditions
+from mqs_flight.sim.rehearsal.conditions import MASS_KG, NO_GUST, Day
 from mqs_flight.sim.rehearsal.course import Course
 from mqs_flight.sim.rehearsal.station import Link, fly_span, memory_for
 
@@ -33,8 +33,7 @@ class Ready:
 
     drones: bytes
     link: Link
-    simulation: SimulationSettings
-    gust_seed: int | None
+    day: Day | None
 
 
 class Crazyflies:
@@ -61,17 +60,15 @@ class Crazyflies:
                     write_parameter(self._configured, index, table[name], value)
         self._fields = {table[name].field for parameters in written for name in parameters if name in table}
 
-    def prepare(self, course: Course, random: np.random.Generator | None) -> Ready:
-        """With no generator, the nominal flight: the mission's `simulation` as it stands, and no gust."""
+    def prepare(self, course: Course, day: Day | None) -> Ready:
+        """With no day, the nominal flight: the mission's `simulation` as it stands, and no gust."""
         simulation, count = self._mission.simulation, len(self._profiles)
-        order, masses, delay_s, gust_seed = np.arange(count), self._masses, self._radio.delay_s, None
-        if random is None:
-            random = np.random.default_rng(0)
-        else:
-            simulation = conditions.varied(simulation, max(frame.motor_lag_s for frame in self._airframes), random)
-            order, gust_seed = random.permutation(count), int(random.integers(2**63))
-            masses = masses + random.normal(0.0, conditions.MASS_KG, count)
-            delay_s *= conditions.factor(random, conditions.LINK_DELAY)
+        order, masses, delay_s = np.arange(count), self._masses, self._radio.delay_s
+        random = day.random if day else np.random.default_rng(0)
+        if day:
+            simulation = day.settings(simulation, max(airframe.motor_lag_s for airframe in self._airframes))
+            order, masses = random.permutation(count), masses + random.normal(0.0, MASS_KG, count)
+            delay_s *= day.factor("link_delay")
         true_masses = np.maximum(masses + simulation.extra_mass_kg, LIGHTEST_KG)[order]
         drones = assemble([self._airframes[index] for index in order], true_masses, simulation, random)
         for field in (*self._fields, "assumed_mass"):
@@ -80,7 +77,7 @@ class Crazyflies:
         start_hovering(drones, course.barycentric @ course.states[0, 0])
         link = self._link(simulation, delay_s, random)
         _trim(drones, course, link)
-        return Ready(drones.tobytes(), link, simulation, gust_seed)
+        return Ready(drones.tobytes(), link, day)
 
     def _link(self, simulation: SimulationSettings, delay_s: float, random: np.random.Generator) -> Link:
         radio, flight, onboard = self._radio, self._mission.flight, self._positioning.system == "onboard"
@@ -116,9 +113,7 @@ class Crazyflies:
         if endless:
             drones["charge"] = np.maximum(drones["charge"], 0.5)
             drones["endurance"] = np.maximum(drones["endurance"], 4.0 * course.duration)
-        gust = conditions.NO_GUST
-        if ready.gust_seed is not None:
-            gust = conditions.random_gust(ready.simulation, course.duration, np.random.default_rng(ready.gust_seed))
+        gust = ready.day.gust(self._mission.simulation, course.duration) if ready.day else NO_GUST
         worst, span = np.zeros((parts + 1, len(drones))), (-WAIT_S, course.duration)
         memory = memory_for(ready.link, len(drones))
         fly_span(drones, course, ready.link, memory, gust, span, True, give_up_m, worst)
@@ -138,6 +133,6 @@ def _hover(drones: Drones, course: Course, link: Link, seconds: float) -> Floats
     """(N,) the mean measured heights."""
     memory, span = memory_for(link, len(drones)), (-WAIT_S - seconds, -WAIT_S)
     worst = np.zeros((1, len(drones)))
-    fly_span(drones, course, link, memory, conditions.NO_GUST, span, False, np.inf, worst)
+    fly_span(drones, course, link, memory, NO_GUST, span, False, np.inf, worst)
     sums = memory.height_sums
     return sums[:-1] / sums[-1] if sums[-1] else drones["target_position"][:, 2]

@@ -16,6 +16,7 @@ from mqs_flight.flight.trim import GRAVITY
 from mqs_flight.model.arrays import Bools, Floats
 from mqs_flight.model.mission import Mission
 from mqs_flight.sim.physics.vectors import cross, dot
+from mqs_flight.sim.rehearsal.conditions import Day
 from mqs_flight.sim.rehearsal.course import Course, look_up, rehearsal
 
 POLE = 4.0  # rad/s
@@ -139,15 +140,15 @@ class PaperQuadcopters:
     mission: Mission
     tail_s = TAIL_S
 
-    def prepare(self, course: Course, random: np.random.Generator | None) -> Disturbance:
-        """With no generator, the undisturbed flight of the paper."""
+    def prepare(self, course: Course, day: Day | None) -> Disturbance:
+        """With no day, the undisturbed flight of the paper."""
         count = len(course.weights)
-        if random is None:
+        if day is None:
             return Disturbance(np.ones(count), np.zeros((count, 3)), np.zeros(count))
         return Disturbance(
-            random.normal(1.0, MASS_ERROR, count),
-            random.normal(0.0, GUST_M_S2, (count, 3)),
-            2.0 * np.pi / random.uniform(*GUST_PERIOD_S, count),
+            day.random.normal(1.0, MASS_ERROR, count),
+            day.random.normal(0.0, GUST_M_S2, (count, 3)),
+            2.0 * np.pi / day.random.uniform(*GUST_PERIOD_S, count),
         )
 
     def fly(self, ready: Disturbance, course: Course, parts: int, give_up_m: float, endless: bool) -> Floats:

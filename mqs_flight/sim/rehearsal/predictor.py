@@ -10,12 +10,14 @@ from mqs_flight.model.arrays import Floats
 from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
+from mqs_flight.sim.rehearsal.conditions import SEARCH_BLOCK, search_day
 from mqs_flight.sim.rehearsal.course import course_of
-from mqs_flight.sim.rehearsal.runs import SEARCH, Profiles, filled, on_all_cores, part_times, run_random, swarm_for
+from mqs_flight.sim.rehearsal.runs import Profiles, filled, on_all_cores, part_times, swarm_for
 
-RISK = 0.002  # that an unseen run exceeds the prediction
-MOST_RUNS, FEWEST_RUNS = 32, 8
-DRONE_SECONDS = 8000.0  # of flight per prediction; long flights and large swarms get fewer runs and a wider margin
+RISK = 0.0005  # that an unseen run exceeds the prediction, were the peaks log-normal; their tail is a little longer
+MOST_RUNS = 32
+DRONE_SECONDS = 40_000.0  # of flight per prediction; past this, fewer runs and so a wider margin
+CLEAR = 0.9  # times δ: a bound under this needs no more runs
 HOPELESS = 20.0  # times δ: a flight that strays further is cut short
 PLOT_PARTS = 1000
 
@@ -30,8 +32,8 @@ def upper_bound(peaks: Floats) -> float:
 def deviation_predictor(mission: Mission, profile: Profiles, fleet: Fleet | None = None) -> Callable[[Plan], float]:
     """For plans of this mission, which share their start and their radio budget.
 
-    Every plan meets the same runs, so that predictions vary smoothly with the duration. Batteries last: whether they
-    suffice is for the rehearsal and the pre-flight check to say.
+    Every plan meets the same runs. Once one of them exceeds δ, its deviation is the answer. Batteries last: whether
+    they suffice is for the rehearsal and the pre-flight check to say.
     """
     prepared: dict[int, Any] = {}
 
@@ -40,14 +42,17 @@ def deviation_predictor(mission: Mission, profile: Profiles, fleet: Fleet | None
 
         def peak(run: int) -> float:
             if run not in prepared:
-                prepared[run] = swarm.prepare(course, run_random(SEARCH, 0, run))
+                prepared[run] = swarm.prepare(course, search_day(run))
             return min(float(swarm.fly(prepared[run], course, 1, give_up_m, endless=True).max()), give_up_m)
 
-        first = peak(0)
-        if first > 2.0 * plan.delta:
-            return first
-        runs = int(np.clip(DRONE_SECONDS / (plan.formation.count * plan.duration), FEWEST_RUNS, MOST_RUNS))
-        return upper_bound(np.array([first, *on_all_cores(peak, range(1, runs))]))
+        peaks = [peak(0)]
+        most = min(DRONE_SECONDS / (plan.formation.count * plan.duration), MOST_RUNS)
+        while max(peaks) <= plan.delta:
+            peaks += on_all_cores(peak, range(len(peaks), (len(peaks) // SEARCH_BLOCK + 1) * SEARCH_BLOCK))
+            bound = upper_bound(np.array(peaks))
+            if len(peaks) >= most or bound < CLEAR * plan.delta:
+                return bound
+        return max(peaks)
 
     return predict
 

@@ -1,4 +1,4 @@
-"""What the rehearsal and the predictor share: the swarm to fly, each run's random numbers, and the cores."""
+"""What the rehearsal and the predictor share: the swarm to fly, the cores, and the time axis."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -13,6 +13,7 @@ from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
 from mqs_flight.model.profile import Profile
 from mqs_flight.planning.radio_budget import radio_budget
+from mqs_flight.sim.rehearsal.conditions import Day
 from mqs_flight.sim.rehearsal.course import Course
 from mqs_flight.sim.rehearsal.crazyflies import Crazyflies
 from mqs_flight.sim.rehearsal.paper_vehicle import PaperQuadcopters
@@ -20,7 +21,6 @@ from mqs_flight.sim.rehearsal.paper_vehicle import PaperQuadcopters
 Profiles = Profile | Sequence[Profile]  # one for all, or one for each drone of the fleet
 Result = TypeVar("Result")
 
-SEARCH, REHEARSAL = 0, 1  # families of runs: no seed of a rehearsal repeats a run that the duration search saw
 BATCH_PER_CORE = 16
 SHORTEST_PART_S = 0.02
 
@@ -30,8 +30,8 @@ class Swarm(Protocol):
     def tail_s(self) -> float:
         """How long after the plan's end deviation is still judged."""
 
-    def prepare(self, course: Course, random: np.random.Generator | None) -> Any:
-        """Draw one run's conditions, and get to the start of the course."""
+    def prepare(self, course: Course, day: Day | None) -> Any:
+        """Get to the start of the course. With no day, for the nominal flight."""
 
     def fly(self, ready: Any, course: Course, parts: int, give_up_m: float, endless: bool) -> Floats:
         """(parts, N) the largest deviation in each equal part of the flight; zero after it gave up."""
@@ -46,17 +46,15 @@ def swarm_for(mission: Mission, profiles: Profiles, fleet: Fleet | None, plan: P
     return Crazyflies(mission, [listed[index % len(listed)] for index in range(count)], fleet, radio)
 
 
-def run_random(family: int, seed: int, run: int) -> np.random.Generator:
-    return np.random.default_rng([family, seed, run])
-
-
 def on_all_cores(work: Callable[[int], Result], runs: range) -> Iterator[Result]:
     """The results in order. The kernels release the interpreter lock, so threads suffice."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    batch = cores * BATCH_PER_CORE
-    with ThreadPoolExecutor(cores) as pool:
+    batch, pool = cores * BATCH_PER_CORE, ThreadPoolExecutor(cores)
+    try:
         for first in range(0, len(runs), batch):
             yield from pool.map(work, runs[first : first + batch])
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def part_times(seconds: float, most: int) -> Floats:
