@@ -84,9 +84,10 @@ class RadioBudget:
     setpoint_hz: float
     pose_hz: float  # 0 when the drones find their own positions
     telemetry_hz: float
-    delay_s: float  # mean, from handing a setpoint or a pose over to its arrival on board
+    delay_s: float  # mean, from handing a setpoint over to its arrival on board
     load: float  # share of the busiest dongle's air time
     problem: str = ""  # why the set-up is overloaded and what would fix it; empty when it fits
+    pose_delay_s: float = 0.0  # like `delay_s`, and longer where broadcast poses wait for the setpoints
 
     @property
     def radios(self) -> int:

@@ -60,6 +60,16 @@ class AirTime:
             return 0.75 * self._stock_round() + waiting_turn
         return (streamed + 1) / 2 * (exchange if self.inline else self._switch() + 2 * exchange)
 
+    def pose_delay(self, streamed: int) -> float:
+        """The same for a pose. A broadcast one waits for the setpoints of its tick."""
+        if self.link == "stock" or not self.inline:
+            return self.delay(len(self.uris))
+        return (streamed + (self._pose_packets() + 1) / 2) * self._exchange(FULL_PACKET)
+
+    def _pose_packets(self) -> int:
+        per_packet = POSES_PER_PACKET if self.orientation else POSITIONS_PER_PACKET
+        return sum(math.ceil(size / per_packet) for size in Counter(uri.channel for uri in self.uris).values())
+
     def _stock_load(self, rates: Rates, streamed: int) -> float:
         """cflib gives every link one exchange per round, needed or not, so the neediest link sets the load."""
         uplink_hz = (rates.setpoint_hz if streamed else 0.0) + rates.pose_hz + self._keep_alive_hz() + COMMAND_HZ
@@ -75,15 +85,12 @@ class AirTime:
         return max(1 / uri.rate_limit if uri.rate_limit else 0.0 for uri in self.uris)
 
     def _inline_load(self, rates: Rates, streamed: int) -> float:
-        per_packet = POSES_PER_PACKET if self.orientation else POSITIONS_PER_PACKET
-        audiences = Counter(uri.channel for uri in self.uris).values()
-        broadcast_hz = sum(math.ceil(size / per_packet) * rates.pose_hz for size in audiences)
         poll_hz = _poll_hz(rates)  # keep-alives, which go by unicast to be sure of arriving, count among the polls
         polls_hz = streamed * max(poll_hz - rates.setpoint_hz, self._keep_alive_hz())
         polls_hz += (len(self.uris) - streamed) * poll_hz
         return (
             (streamed * rates.setpoint_hz + len(self.uris) * COMMAND_HZ) * self._exchange(FULL_PACKET)
-            + broadcast_hz * self.dongle.exchange_time(FULL_PACKET, 0)
+            + self._pose_packets() * rates.pose_hz * self.dongle.exchange_time(FULL_PACKET, 0)
             + polls_hz * self._exchange(1)
             + self._telemetry_load(rates)
         )

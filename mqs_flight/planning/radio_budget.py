@@ -13,6 +13,9 @@ from mqs_flight.planning.air_time import TICK_HZ, AirTime, Rates
 AMPLE_POSE_HZ = 50  # beyond this, spare air time goes to setpoints first
 GOOD_HZ = 40  # `radios: auto` adds dongles until setpoints and positions come this often
 LEAST_HZ = 15  # of positions, and of setpoints under `rate_hz: auto`; a set-up that gives less is refused
+# A drone fuses a pose as if it were new. In the simulator, with 10 ms of mocap latency on top, one whose poses come
+# 42 ms late swings out of control, at any rate.
+LATEST_POSE_S = 0.038
 TELEMETRY_HZ = 5.0
 MISSION_LOAD = 0.9  # the rest is for bursts of retries
 WIRED_DELAY_S = 0.002
@@ -45,6 +48,10 @@ class _SetUp:
     def followers_on(self, air: AirTime) -> int:
         """At worst: drones get their slots from where they stand, so the leaders may all be on other dongles."""
         return min(len(air.uris), max(len(self.uris) - LEADERS, 0))
+
+    def pose_delay(self) -> float:
+        delays = (air.pose_delay(self.followers_on(air)) for air in self.air_times())
+        return 0.0 if self.onboard else max(delays, default=WIRED_DELAY_S)
 
     def spread_over(self, radios: int) -> "_SetUp":
         return replace(self, uris=tuple(_suggested_uri(index, index % radios) for index in range(len(self.uris))))
@@ -83,6 +90,7 @@ def radio_budget(flight: FlightSettings, count: int, fleet: Fleet | None = None)
         delay_s=max((air.delay(set_up.followers_on(air)) for air in air_times), default=WIRED_DELAY_S),
         load=max((air.load(rates, set_up.followers_on(air)) for air in air_times), default=0.0),
         problem=" ".join(problems),
+        pose_delay_s=set_up.pose_delay(),
     )
 
 
@@ -136,7 +144,9 @@ def _fits(set_up: _SetUp, air_times: Sequence[AirTime], rates: Rates) -> bool:
 
 
 def _carries(set_up: _SetUp, rate_hz: float) -> bool:
-    """Whether positions, and setpoints unless the mission fixes their rate, can come this often."""
+    """Whether positions, and setpoints unless the mission fixes their rate, can come this often, and in time."""
+    if set_up.pose_delay() > LATEST_POSE_S:
+        return False
     asked = set_up.flight.rate_hz
     if asked != "auto":
         rate_hz = max(min(rate_hz, asked), LEAST_HZ)
@@ -151,7 +161,8 @@ def _highest(fits: Callable[[int], bool], top: int = TICK_HZ) -> int:
 def _best_rates(set_up: _SetUp) -> Rates:
     """Both rates rise together up to AMPLE_POSE_HZ; then setpoints take what they can, and positions the rest.
 
-    A fixed setpoint rate that cannot be had gives way to the best that can, so that plans use rates that are true.
+    What a lower fixed setpoint rate frees stays free: it is the user's way to unload a dongle. One that cannot be had
+    gives way to the best that can, so that plans use rates that are true.
     """
     air_times = set_up.air_times()
 
@@ -159,10 +170,11 @@ def _best_rates(set_up: _SetUp) -> Rates:
         return _fits(set_up, air_times, set_up.rates(setpoint_hz, position_hz))
 
     setpoint_hz: float = _highest(lambda rate: fits(rate, min(rate, AMPLE_POSE_HZ)))
+    position_hz = _highest(lambda rate: fits(setpoint_hz, rate))
     asked = set_up.flight.rate_hz
     if asked != "auto" and (asked < setpoint_hz or fits(asked, LEAST_HZ)):
-        setpoint_hz = asked
-    return set_up.rates(setpoint_hz, _highest(lambda rate: fits(setpoint_hz, rate)))
+        setpoint_hz, position_hz = asked, _highest(lambda rate: fits(asked, rate), max(position_hz, LEAST_HZ))
+    return set_up.rates(setpoint_hz, position_hz)
 
 
 def _fewest_radios(set_up: _SetUp, rate_hz: float) -> int | None:
@@ -173,16 +185,23 @@ def _fewest_radios(set_up: _SetUp, rate_hz: float) -> int | None:
 def _overload(set_up: _SetUp, rates: Rates) -> str:
     flight, dongles = set_up.flight, set_up.by_dongle()
     crowd = max(map(len, dongles.values()))
-    needed = f"at least {LEAST_HZ} Hz is needed" if flight.rate_hz == "auto" else f"rate_hz is {flight.rate_hz:g}"
-    if flight.rate_hz != "auto" and flight.rate_hz <= rates.setpoint_hz:
-        shortfall = f"positions at {rates.pose_hz or rates.telemetry_hz:.0f} Hz, but at least {LEAST_HZ} Hz is needed"
-    else:
-        shortfall = f"setpoints at {rates.setpoint_hz:.0f} Hz, but {needed}"
     cures = list(_cures(set_up)) or ["fly fewer drones"]
     return (
         f"The radio is overloaded: with {_counted(crowd, 'drone')} on one dongle the {flight.link} link carries "
-        f"{shortfall}. To fix it: {'; or '.join(cures)}."
+        f"{_shortfall(set_up, rates)}. To fix it: {'; or '.join(cures)}."
     )
+
+
+def _shortfall(set_up: _SetUp, rates: Rates) -> str:
+    asked, position_hz = set_up.flight.rate_hz, rates.pose_hz or rates.telemetry_hz
+    if asked != "auto" and rates.setpoint_hz < asked:
+        return f"setpoints at {rates.setpoint_hz:.0f} Hz, but flight.rate_hz is {asked:g}"
+    if set_up.pose_delay() > LATEST_POSE_S:
+        return (
+            f"setpoints at {rates.setpoint_hz:.0f} Hz, and poses {set_up.pose_delay() * 1e3:.0f} ms late, "
+            f"but beyond {LATEST_POSE_S * 1e3:.0f} ms a drone can swing out of control"
+        )
+    return f"setpoints at {rates.setpoint_hz:.0f} Hz and positions at {position_hz:.0f} Hz, but {LEAST_HZ} Hz is needed"
 
 
 def _cures(set_up: _SetUp) -> Iterator[str]:

@@ -46,6 +46,7 @@ def test_the_link_delivers_what_the_budget_says_in_the_mission_and_nearly_in_an_
     assert min(mission.setpoint_hz[3:]) > 0.93 * budget.setpoint_hz
     assert min(mission.pose_hz) > 0.9 * budget.pose_hz
     assert mission.delay_s == pytest.approx(budget.delay_s, rel=0.3, abs=0.001)
+    assert mission.pose_delay_s < 1.35 * budget.pose_delay_s + 0.001
     abort = air.fly(2, budget.setpoint_hz, budget.pose_hz)
     assert min(abort.setpoint_hz) > 0.85 * budget.setpoint_hz
     assert min(abort.pose_hz) > 0.75 * budget.pose_hz
@@ -90,6 +91,23 @@ def test_a_fixed_rate_is_given_or_refused_and_every_cure_cures(link, count, radi
     assert bool(budget.problem) == bool(cures or "fewer drones" in budget.problem)
     for key, value in cures:
         assert radio_budget(FlightSettings(**{**flight.model_dump(), key: value}), count).problem == ""
+
+
+@pytest.mark.parametrize(
+    ("link", "dongle", "most"), [("stock", "2.0", 6), ("scheduled", "pa", 10), ("scheduled", "2.0", 31)]
+)
+def test_the_most_drones_on_a_dongle_are_as_documented(link, dongle, most):
+    assert for_fleet(radio_uris(2 * most, 2), link, dongle=dongle).problem == ""
+    assert "overloaded" in for_fleet(radio_uris(2 * most + 2, 2), link, dongle=dongle).problem
+
+
+def test_late_poses_are_refused_however_low_the_rate():
+    assert "poses 48 ms late" in radio_budget(FlightSettings(radios=1, rate_hz=5), 8).problem
+
+
+def test_a_lower_rate_unloads_the_dongle():
+    full, lowered = (radio_budget(FlightSettings(link="scheduled", radios=3, rate_hz=hz), 49) for hz in ("auto", 20))
+    assert (lowered.pose_hz, lowered.load < 0.8 * full.load) == (full.pose_hz, True)
 
 
 def test_an_overload_says_what_there_is_and_what_would_fix_it():

@@ -120,7 +120,7 @@ def test_the_dry_runs_air_time_model_agrees_to_15_percent(uris, kind, loss, rate
     model = Air(uris, "stock", kind, loss).fly(3, rate_hz, rate_hz)
     assert model.setpoint_hz == pytest.approx(mock.setpoint_hz, rel=0.15)
     assert model.pose_hz == pytest.approx(mock.pose_hz, rel=0.15)
-    assert model.delay_s == pytest.approx(mock.delay_s, rel=0.15)
+    assert (model.delay_s, model.pose_delay_s) == pytest.approx((mock.delay_s, mock.pose_delay_s), rel=0.15)
 
 
 def test_a_dead_drone_among_eight_neither_stalls_nor_deadlocks_the_others():

@@ -56,6 +56,7 @@ class Delivered:
     setpoint_hz: np.ndarray  # of each drone
     pose_hz: np.ndarray
     delay_s: float  # mean, of setpoints
+    pose_delay_s: float
 
 
 class Traffic:
@@ -69,7 +70,7 @@ class Traffic:
             (pose_hz, lines, POSE, Kind.POSE),
             (4, lines, KEEP_ALIVE, Kind.KEEP_ALIVE),
         ]
-        self._setpoints = []
+        self._posted = {kind: [] for kind in Kind}
         self._before = np.array([(line.setpoints, line.poses) for line in lines])
 
     def tick(self, now):
@@ -77,14 +78,16 @@ class Traffic:
             if int(self.ticks * TICK_S * rate + 1e-9) != int((self.ticks + 1) * TICK_S * rate + 1e-9):
                 for line in lines:
                     line.post(parcel := Parcel(packet, kind, now))
-                    if kind is Kind.SETPOINT:
-                        self._setpoints.append(parcel)
+                    self._posted[kind].append(parcel)
         self.ticks += 1
 
     def delivered(self):
         counts = np.array([(line.setpoints, line.poses) for line in self.lines]) - self._before
-        delay_s = np.nanmean([parcel.delivered_s - parcel.posted_s for parcel in self._setpoints])
-        return Delivered(*(counts / (self.ticks * TICK_S)).T, delay_s)
+        delays = [
+            np.nanmean([parcel.delivered_s - parcel.posted_s for parcel in self._posted[kind]])
+            for kind in (Kind.SETPOINT, Kind.POSE)
+        ]
+        return Delivered(*(counts / (self.ticks * TICK_S)).T, *delays)
 
 
 class Air:
