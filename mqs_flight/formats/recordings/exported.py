@@ -1,5 +1,7 @@
 """The CSV of `mqs export`, read back with its phases and on its own clock."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mqs_flight.formats.export import DESIGN_COLUMNS, HEALTH_COLUMNS, unguarded
@@ -15,18 +17,18 @@ _NO_PHASE = -1
 
 
 def is_export(table: Table) -> bool:
-    return table.find(lambda cells: set(DESIGN_COLUMNS) <= set(cells)) is not None
+    return table.find(lambda cells: set(DESIGN_COLUMNS) <= set(map(_key, cells))) is not None
 
 
 def import_export(table: Table, options: ImportOptions) -> Part:
     part = Part(table.path, "mqs-export", options, Clock.STATION, contents="it is an export with no rows")
     sheet, rows = named_columns(table, part)
-    index = {title.lower(): column for column, title in enumerate(sheet.titles)}
+    index = {_key(title): column for column, title in enumerate(sheet.titles)}
     if missing := [title for title in DESIGN_COLUMNS if title not in index]:
         raise table.error(0, f"the export's header lacks {missing[0]}", "Export the flight again.")
     numeric = [title for title in index if title in _numeric_titles()]
     columns = dict(zip(numeric, sheet.read([index[title] for title in numeric]).T, strict=True))
-    phases = np.array([_PHASES.get(text.lower(), _NO_PHASE) for text in table.texts(rows, index["phase"])], np.int64)
+    phases = _phases(table, rows, index["phase"])
     for number, chosen in rows_by_body(table, rows, index["drone"], part).items():
         name = unguarded(table.texts([rows[chosen[0]]], index["name"])[0]) if "name" in index else ""
         body = _body(name or number, {title: column[chosen] for title, column in columns.items()}, phases[chosen])
@@ -34,6 +36,19 @@ def import_export(table: Table, options: ImportOptions) -> Part:
         part.bodies.append(body)
     _find_mission(columns, phases, part)
     return part
+
+
+def _key(title: str) -> str:
+    return "_".join(title.lower().split())
+
+
+def _phases(table: Table, rows: Sequence[int], column: int) -> Ints:
+    texts = table.texts(rows, column)
+    for text in dict.fromkeys(texts):
+        if text and text.lower() not in _PHASES:
+            cure = f"The phases are {', '.join(_PHASES)}."
+            raise table.error(rows[texts.index(text)], f"{text[:40]!r} is not a phase", cure)
+    return np.array([_PHASES.get(text.lower(), _NO_PHASE) for text in texts], np.int64)
 
 
 def _find_mission(columns: dict[str, Floats], phases: Ints, part: Part) -> None:

@@ -111,10 +111,9 @@ def _import(path: Path, options: ImportOptions) -> Part:
 
 
 def _import_text(path: Path, options: ImportOptions) -> Part:
-    try:
-        decode(_head(path), path)  # refuse a large binary file without reading it
-    except InputError:
-        raise InputError("is not a recording of a known kind", file=path, cure=KNOWN_KINDS) from None
+    head = _head(path)
+    if b"\0" in head.rstrip(b"\0") and encoding_of(head) in ("utf-8", LEGACY_CODE_PAGE):
+        raise InputError("is not a recording of a known kind", file=path, cure=KNOWN_KINDS)
     data = read_bytes(path, limit_bytes=MAX_FILE_BYTES)
     guessed, text = encoding_of(data) == LEGACY_CODE_PAGE, decode(data, path)
     del data

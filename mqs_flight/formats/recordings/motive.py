@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mqs_flight.formats.recordings.options import ImportOptions
-from mqs_flight.formats.recordings.part import Body, Part, listing, unit_quaternions
-from mqs_flight.formats.table import Table, lone_number
+from mqs_flight.formats.recordings.part import Body, Part, frame_count, listing, unit_quaternions
+from mqs_flight.formats.table import Table
 
 _KINDS = ("rigid body", "marker", "rigid body marker", "bone", "bone marker")
 _UNLABELLED = re.compile(r"unlabell?ed|marker_\d+$", re.IGNORECASE)  # the second is how Motive 1 names them
@@ -23,18 +23,18 @@ class _Asset(NamedTuple):
 
 
 def is_motive(table: Table) -> bool:
-    stated = table.find(lambda cells: cells[:1] == ["format version"])
-    return stated is not None or table.find(lambda cells: cells[2:3] == ["rigid body"] and not cells[0]) is not None
+    """By its preamble or, as that is optional, by the row of the columns' types."""
+    return table.find(lambda cells: cells[:1] == ["format version"] or _names_types(cells)) is not None
 
 
 def import_motive(table: Table, options: ImportOptions) -> Part:
     part = Part(table.path, "motive", options, up="y", cure="Export the take again with its rigid bodies.")
-    header = table.find(lambda cells: cells[:1] == ["frame"])
+    header = table.find(lambda cells: cells[:1] == ["frame"] and "".join(cells[1:2]).startswith("time"))
     if header is None:
-        raise table.error(0, "the Motive export has no row that begins with Frame", "Export the take again.")
+        raise table.error(0, "the Motive export has no row that begins with Frame and Time", "Export the take again.")
     facts = _facts(table, header)
     rows = part.whole_rows(table, header + 1)
-    part.expect_frames(len(rows), lone_number(facts.get("total exported frames", "")))
+    part.expect_frames(len(rows), frame_count(facts.get("total exported frames", "")))
     assets = _assets(table, header)
     others = f"only {listing([asset.name for asset in assets])}" if assets else "no data columns"
     part.contents = f"it is a Motive export of {len(rows)} frames with no rigid body or labelled marker, and {others}"
@@ -56,6 +56,10 @@ def import_motive(table: Table, options: ImportOptions) -> Part:
     return part
 
 
+def _names_types(cells: list[str]) -> bool:
+    return len(cells) > 2 and not cells[0] and cells[2].lower() in _KINDS
+
+
 def _facts(table: Table, header: int) -> dict[str, str]:
     """Each cell of the preamble by the one before it, which survives commas in the take's name and notes."""
     cells = [cell for row in range(header) for cell in table.cells(row)[:100]]
@@ -65,7 +69,7 @@ def _facts(table: Table, header: int) -> dict[str, str]:
 def _assets(table: Table, header: int) -> list[_Asset]:
     axes = table.cells(header)
     above = [(table.cells(row) + [""] * len(axes)) for row in range(max(0, header - _DESCRIBING_ROWS), header)]
-    first = next((row for row, cells in enumerate(above[:-2]) if len(axes) > 2 and cells[2].lower() in _KINDS), None)
+    first = next((row for row, cells in enumerate(above[:-2]) if _names_types(cells)), None)
     if first is None:
         return []
     assets = []

@@ -1,5 +1,6 @@
 """What an importer makes of one file, and the steps that importers share."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
@@ -17,14 +18,14 @@ from mqs_flight.model.record import Series
 MAX_FILE_BYTES = 1_000_000_000
 MAX_BODIES = 1000
 MAX_POSES = 50_000_000  # bodies times frames
+_CLOSING_TEXT = re.compile(r'[\s",;]*(totals?|sum|mean|average)\b|\D*$', re.IGNORECASE)
 _UNIT_WORDS = {"m": "met", "cm": "centim", "mm": "millim", "in": "inch", "ft": "feet"}
 
 
 class Clock(Enum):
     """What a file's times count from, which decides how files are joined."""
 
-    FILE = auto()
-    BOOT = auto()  # of the drone
+    FILE = auto()  # the start of the take, or a drone's boot
     UNIX = auto()
     STATION = auto()  # our own log's zero, which is kept
 
@@ -93,8 +94,12 @@ class Part:
         return LENGTH_UNITS[unit]
 
     def whole_rows(self, table: Table, first: int, stop: int | None = None) -> range:
-        """The rows of data, without a last one that is cut short."""
-        stop = len(table) if stop is None else stop
+        """The rows of data, without closing text such as a total, and without a last row that is cut short."""
+        end = stop = len(table) if stop is None else stop
+        while stop > first and _CLOSING_TEXT.match(table.lines[stop - 1]):
+            stop -= 1
+        if stop < end:
+            self.note(f"The text from line {table.line_numbers[stop]} on is no data, and was skipped.")
         if stop == len(table) and table.ends_in_mid_row(first):
             self.cut(f"line {table.line_numbers[-1]} is incomplete")
             stop -= 1
@@ -115,6 +120,11 @@ def length_unit(text: str) -> str | None:
     """The key of LENGTH_UNITS for a symbol or a word such as `Millimeters`."""
     word = text.strip().lower()
     return next((unit for unit, stem in _UNIT_WORDS.items() if word == unit or word.startswith(stem)), None)
+
+
+def frame_count(text: str) -> float:
+    """From a preamble, with or without thousands separators; 0 if there is none."""
+    return float(re.sub(r"[.,]0{1,2}$|[^0-9]", "", text)[:15] or 0)
 
 
 def listing(names: list[str], most: int = 12) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from unicodedata import normalize
 
 import numpy as np
 
@@ -20,6 +21,7 @@ COLUMNS_CURE = "Name the columns, as in --columns t=time,x=px,y=py,z=pz, or numb
 KNOWN_KINDS = "mqs reads its own logs, Motive, Vicon and Qualisys exports, uSD logs, ROS 2 bags and CSV tables."
 SLOWEST_STEP_S = 2.0  # between the rows of any likely recording
 UNIX_RANGE_S = (5e8, 5e9)  # the years 1985 to 2128
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")  # but not a spreadsheet's #DIV/0!
 _DATE_OR_CLOCK = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:|\d\d?:\d\d:\d\d")
 
 
@@ -27,7 +29,7 @@ def import_plain(table: Table, options: ImportOptions) -> Part:
     part = Part(table.path, "csv", options, cure=COLUMNS_CURE)
     sheet, rows = named_columns(table, part)
     titles = [title for title in sheet.titles if title]
-    if len(titles) > 1 and all(re.fullmatch(r"\w+\.\w+", title) for title in titles[1:]):
+    if 2 * sum(bool(re.fullmatch(r"\w+\.\w+", title)) for title in titles) >= max(len(titles), 1):
         part.format, part.cure = "cfclient", f"{FIRMWARE_CURE} {COLUMNS_CURE}"
     part.contents = f"it is a table of {len(rows)} rows with the columns {listing(titles)}"
     if not names.vectors(sheet.names) and names.battery_column(sheet.names) is None and not options.columns:
@@ -50,11 +52,9 @@ def named_columns(table: Table, part: Part) -> tuple[Sheet, Sequence[int]]:
         raise table.error(first, "the table has no header, so its columns are unknown", COLUMNS_CURE)
     rows: Sequence[int] = part.whole_rows(table, first)
     repeat = None if header is None else table.lines[header]
-    kept = [row for row in rows if table.lines[row] != repeat and not table.lines[row].startswith("#")]
-    while kept and len(rows) - len(kept) < HEAD_ROWS and _is_footer(table.cells(kept[-1]), len(titles)):
-        kept.pop()
+    kept = [row for row in rows if table.lines[row] != repeat and not _COMMENT.match(table.lines[row])]
     if len(kept) < len(rows):
-        part.note(f"{len(rows) - len(kept)} row(s) of comments, repeated headers or closing text were skipped.")
+        part.note(f"{len(rows) - len(kept)} row(s) of comments or repeated headers were skipped.")
         rows = kept
     _check_widths(table, rows, len(titles))
     return Sheet(titles, lambda columns: table.numbers(rows, columns)), rows
@@ -62,9 +62,12 @@ def named_columns(table: Table, part: Part) -> tuple[Sheet, Sequence[int]]:
 
 def rows_by_body(table: Table, rows: Sequence[int], column: int, part: Part) -> dict[str, Ints]:
     """For a table with a row per drone and frame: the places in `rows` of each name in the column."""
-    numbers: dict[str, int] = {}
-    owner = np.array([numbers.setdefault(name, len(numbers)) for name in table.texts(rows, column)], int)
-    part.check_size(len(numbers), 0)
+    texts = table.texts(rows, column)
+    first: dict[str, str] = {}  # the first spelling of each name, whatever its case or the form of its accents
+    spelling = {text: first.setdefault(normalize("NFKC", text).casefold(), text) for text in dict.fromkeys(texts)}
+    part.check_size(len(first), 0)
+    numbers = {name: number for number, name in enumerate(first.values())}
+    owner = np.array([numbers[spelling[text]] for text in texts], int)
     return {name: np.flatnonzero(owner == number) for name, number in numbers.items()}
 
 
@@ -106,12 +109,6 @@ def _is_title(cell: str) -> bool:
     return cell.lower() not in (*MISSING, "nan") and not _DATE_OR_CLOCK.match(cell)
 
 
-def _is_footer(cells: list[str], width: int) -> bool:
-    if cells and re.match(r"(totals?|sum|mean|average)\b", cells[0].lower()):
-        return True
-    return 2 * len(cells) <= width and not any(is_number(cell) or _DATE_OR_CLOCK.match(cell) for cell in cells)
-
-
 def _check_widths(table: Table, rows: Sequence[int], width: int) -> None:
     """A row with more cells than the header would put values under the wrong names."""
     for row in rows:
@@ -140,8 +137,6 @@ def _times(table: Table, rows: Sequence[int], sheet: Sheet, part: Part) -> Float
         part.note(f"Rows are {step:.3g} s apart. If the times are in another unit, give --time-unit.")
     if len(known) and UNIX_RANGE_S[0] < known[0] < UNIX_RANGE_S[1]:
         part.clock = Clock.UNIX
-    elif part.format == "cfclient":
-        part.clock = Clock.BOOT
     return t
 
 

@@ -6,21 +6,22 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from mqs_flight.formats.recordings.options import ImportOptions
-from mqs_flight.formats.recordings.part import Body, Part
-from mqs_flight.formats.table import HEAD_ROWS, Table, is_number, lone_number
+from mqs_flight.formats.recordings.part import Body, Part, frame_count
+from mqs_flight.formats.table import HEAD_ROWS, MISSING, Table, is_number, lone_number
 from mqs_flight.model.arrays import Floats
 
 _BODY_CELLS = 16  # position, three angles, residual, and the rotation matrix by columns
+_X_LABEL = re.compile(r"(^|\s)x$")
 _MATRIX = range(7, _BODY_CELLS)
 
 
 def is_qualisys(table: Table) -> bool:
-    return table.find(lambda cells: cells[:1] in (["no_of_frames"], ["body_names"], ["marker_names"])) is not None
+    return table.find(_is_fact) is not None
 
 
 def import_qualisys(table: Table, options: ImportOptions) -> Part:
     part = Part(table.path, "qualisys", options, cure="Export the measurement as TSV with its 6D data.")
-    first = table.find(lambda cells: any(map(is_number, cells)) and (not cells[0] or is_number(cells[0])))
+    first = table.find(_is_data, start=table.find(_is_fact) or 0)
     preamble = [table.cells(row) for row in range(min(HEAD_ROWS, len(table)) if first is None else first)]
     facts = {cells[0].upper(): cells[1:] for cells in preamble if cells}
     names = facts.get("BODY_NAMES") or facts.get("MARKER_NAMES", [])
@@ -35,7 +36,7 @@ def import_qualisys(table: Table, options: ImportOptions) -> Part:
     rate = options.rate_hz or lone_number("".join(facts.get("FREQUENCY", [])[:1]))
     labels = [label.lower() for label in preamble[-1]]
     starts = _first_columns(table, rows, labels, len(names), _BODY_CELLS if is_6d else 3, rate)
-    t = _times(table, rows, starts[0], rate, lone_number("".join(facts.get("NO_OF_FRAMES", [])[:1])), part)
+    t = _times(table, rows, starts[0], rate, frame_count("".join(facts.get("NO_OF_FRAMES", [])[:1])), part)
     scale = part.metres_per_unit("mm", "mm")
     offsets = [0, 1, 2, *(_MATRIX if is_6d else ())]
     values = table.numbers(rows, [start + offset for start in starts for offset in offsets])
@@ -45,9 +46,21 @@ def import_qualisys(table: Table, options: ImportOptions) -> Part:
     return part
 
 
+def _is_fact(cells: list[str]) -> bool:
+    return cells[:1] in (["no_of_frames"], ["body_names"], ["marker_names"])
+
+
+def _is_data(cells: list[str]) -> bool:
+    """Neither a KEY with its values nor the columns' names. A bad number in it is reported later."""
+    keyed = bool(cells) and re.fullmatch(r"[a-z_]+", cells[0]) and cells[0] not in (*MISSING, "nan", "inf")
+    return not keyed and any(map(is_number, cells)) and not any(map(_X_LABEL.search, cells))
+
+
 def _first_columns(table: Table, rows: range, labels: list[str], count: int, cells: int, rate: float) -> list[int]:
     """The X column of each body. Column names, frames and times are optional, as is a blank between bodies."""
-    named = [column for column, label in enumerate(labels) if re.search(r"(^|\s)x$", label)]
+    named = [column for column, label in enumerate(labels) if _X_LABEL.search(label)]
+    if any([label[-1:] for label in labels[column : column + 3]] != list("xyz") for column in named):
+        raise table.error(rows.start - 1, "X is not followed by Y and Z", "Keep the columns as they were exported.")
     if len(named) == count:
         return named
     start = named[0] if named else _unnamed_leading_columns(table, rows, rate)
@@ -72,15 +85,17 @@ def _times(table: Table, rows: range, leading: int, rate: float, promised: float
     lines = table.line_numbers[rows.start : rows.stop] - table.line_numbers[rows.start]
     blanks_are_frames = len(rows) and lines[-1] < promised  # a frame in which nothing was tracked is an empty row
     frames = lines if blanks_are_frames else np.arange(len(rows))
+    if len(rows) and frames[-1] >= len(rows):
+        part.note("The export has no times, and its empty rows were counted as frames in which nothing was tracked.")
     part.expect_frames(int(frames.max(initial=-1)) + 1, promised)
     return frames / rate
 
 
 def _from_matrices(cells: Floats) -> Floats:
     matrices = cells.reshape(-1, 3, 3).swapaxes(1, 2)
-    known = (np.abs(cells) < 1.1).all(axis=1)
-    known[known] = np.abs(np.linalg.det(matrices[known]) - 1) < 0.1
+    known = np.flatnonzero((np.abs(cells) < 1.1).all(axis=1))
+    known = known[np.abs(np.linalg.det(matrices[known]) - 1) < 0.1]
     quaternions = np.full((len(cells), 4), np.nan)
-    if known.any():
+    if len(known):
         quaternions[known] = Rotation.from_matrix(matrices[known]).as_quat()
     return quaternions

@@ -61,7 +61,7 @@ def read_bodies(sheet: Sheet, t: Floats, part: Part) -> list[Body]:
     positions = [position] if position else sorted(best.values(), key=lambda vector: vector.columns)
     part.check_size(len(positions), len(t))
     bodies = []
-    for place in positions or [None]:
+    for place in [*positions] or (None,):
         name = place.body if place else ""
         others = [vector for vector in found if vector.body == name or (len(positions) < 2 and not vector.body)]
         others = [vector for vector in others if not place or vector.columns != place.columns]

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from mqs_flight.formats.recordings.options import ImportOptions
-from mqs_flight.formats.recordings.part import Body, Clock, Part, listing
+from mqs_flight.formats.recordings.part import Body, Part, listing
 from mqs_flight.formats.recordings.signals import Sheet, read_bodies
 from mqs_flight.formats.recordings.usd_file import PERIODIC_EVENT, UsdEvent, read_usd
 
@@ -15,7 +15,7 @@ FIRMWARE_CURE = "Log stateEstimate.x, .y and .z, and ctrltarget.x, .y and .z for
 
 def import_usd(path: Path, options: ImportOptions) -> Part:
     log = read_usd(path)
-    part = Part(path, "usd", options, Clock.BOOT, cure=FIRMWARE_CURE)
+    part = Part(path, "usd", options, cure=FIRMWARE_CURE)
     if log.cut:
         part.cut(log.cut)
     if log.bad_checksums:

@@ -12,6 +12,7 @@ from mqs_flight.formats.table import Table, is_number, lone_number
 from mqs_flight.model.arrays import Floats
 
 _PREFIX = re.compile(r"(global|local) angle\s*(\([^)]*\)\s*)?", re.IGNORECASE)
+_PREAMBLE_ROWS = 8  # title, rate and names, with room for what a user adds
 _ROTATION = ("rx", "ry", "rz", "rw")
 
 
@@ -53,14 +54,17 @@ def _sections(table: Table) -> list[_Section]:
     for index, header in enumerate(worded):
         if not _is_header(table.cells(header)):
             continue
-        title, rate, names = (table.cells(row) if row >= 0 else [] for row in range(header - 3, header))
+        above = [table.cells(row) for row in reversed(range(max(0, header - _PREAMBLE_ROWS), header))] + [[]]
+        names = next((cells for cells in above if cells[:1] == [""]), [])
+        at = next((at for at, cells in enumerate(above) if len(cells) == 1 and is_number(cells[0])), None)
+        rate, title = ([], []) if at is None else above[at : at + 2]
         sections.append(
             _Section(
                 title=title[0] if title else "",
                 rate_hz=lone_number(rate[0] if rate else ""),
                 header=header,
                 stop=_next_title(table, worded[index + 1 :]),
-                names=names if names[:1] == [""] else [],
+                names=names,
                 labels=[label.lower() for label in table.cells(header)],
             )
         )
@@ -75,7 +79,7 @@ def _next_title(table: Table, worded: list[int]) -> int:
 def _read(table: Table, section: _Section, axes: tuple[str, ...], part: Part) -> None:
     rate = part.options.rate_hz or section.rate_hz
     if not 0 < rate < 1e6:
-        raise table.error(section.header, "the rate is missing two rows above this header", "Give it with --rate.")
+        raise table.error(section.header, "the rate is missing above this header", "Give it with --rate.")
     below = table.cells(section.header + 1) if section.header + 1 < len(table) else []
     has_units = bool(below) and not is_number(below[0])
     units = (below if has_units else []) + [""] * len(section.labels)

@@ -35,6 +35,7 @@ SAVED_AGAIN = {
     "UTF-16": lambda text: text.encode("utf-16"),
     "upper case": str.upper,
     "semicolons": lambda text: re.sub("[,\t]", ";", text).replace(".", ","),
+    "code fence and total": lambda text: f"```\n{text}Total\n```\n",
     "title and empty rows": lambda text: "Flight 3 in the hall\n\n" + text.replace("\n", "\n\n").rstrip(),
 }
 
@@ -95,6 +96,22 @@ def test_a_newer_usd_version_is_refused(tmp_path):
 def test_fewer_frames_than_the_header_counts_is_a_cut(tmp_path, kind):
     record = load(tmp_path, "".join(TEXTS[kind].splitlines(keepends=True)[:-10]))
     assert record.cut_off and "20 of the 30 frames" in record.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (fixtures.qualisys(times=False).replace("1000.000000", "about 1000", 1), "line 8: 'about 1000' in column 1"),
+        (fixtures.qualisys().replace("alpha X\tY\tZ", "alpha X\tZ\tY"), "line 7: X is not followed by Y and Z"),
+        (fixtures.motive().replace("Time (Seconds),", ""), "Frame and Time"),
+        (fixtures.motive().replace("Millimeters", "Cubits"), "'Cubits', an unknown unit"),
+        (fixtures.vicon().replace("Objects\n10\n", "\n,\n" * 9).replace("1000\n", "", 1), "--rate"),
+    ],
+    ids=range(5),
+)
+def test_an_export_that_was_edited_is_refused_rather_than_misread(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        load(tmp_path, text)
 
 
 def test_motive_falls_back_on_labelled_markers_and_gives_others_by_name(tmp_path):

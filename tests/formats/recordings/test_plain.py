@@ -99,7 +99,12 @@ def test_rows_are_sorted_and_repeats_comments_and_totals_skipped(tmp_path):
     )
     record = load(tmp_path, shuffled)
     assert_allclose(record.tracks[0].position, ALPHA)
-    assert len(record.notes) == len(load(tmp_path, text).notes) + 3
+    assert len(record.notes) == len(load(tmp_path, text).notes) + 4
+
+
+def test_one_name_in_several_spellings_is_one_drone(tmp_path):
+    text = long_csv().replace("alpha", "ALPHE\u0301", 1).replace("alpha", "alphé")
+    assert [len(track.t) for track in load(tmp_path, text).tracks] == [30, 30]
 
 
 def test_a_reboot_ends_the_recording(tmp_path):
@@ -113,6 +118,8 @@ def test_a_reboot_ends_the_recording(tmp_path):
     [
         ("t,x,y,z\n0,1,2,3\n0,1,1,5,2,5,3,5\n", {}, "line 3: 8 cells under a header of 4"),
         ("t,x,y,z\n0,1,2,3\n1,1,lost,3\n", {}, "line 3: 'lost' in column 3"),
+        ("t,x,y,z\n#DIV/0!,1,2,3\n1,1,2,3\n", {}, "line 2: '#DIV/0!'"),
+        ("t,drone,phase,x,y,z,plan_x,plan_y,plan_z,deviation\n0,1,misson,1,2,3\n", {}, "'misson' is not a phase"),
         ("t,x,y,z\n", {}, "no positions: it has no whole row"),
         ("t,x,y,z\n0,,,\n1,,,\n", {}, "none of its bodies was ever tracked"),
         ("t_s,x,y,z\n0,1,2,3\n1e9,1,2,3\n", {}, "limit is 24 hours"),
