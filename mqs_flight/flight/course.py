@@ -33,8 +33,8 @@ class Course:
         self.on_route = np.zeros(count, dtype=np.bool_)
         self.withdrawals: dict[int, Withdrawal] = {}
         self.skew_s = np.zeros(count)  # by how much each leader started later than the route's clock
-        self.offsets = np.zeros((3, count, 3))  # sidesteps, with their velocity and acceleration
-        self.sidesteps = np.zeros((count, 3))  # where the offsets are heading
+        self.offsets: Floats = np.zeros((3, count, 3))  # sidesteps, with their velocity and acceleration
+        self.sidesteps: Floats = np.zeros((count, 3))  # where the offsets are heading
         self.sidestepping = False
 
     def join(self, route: Route, chart: LandingChart, start_s: float) -> None:

@@ -1,12 +1,13 @@
 """Each tick in the air: supervise, respond, stream setpoints and record."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from math import inf
 
 import numpy as np
 
 from mqs_flight.flight.avoidance import Airspace
 from mqs_flight.flight.briefing import Briefing
+from mqs_flight.flight.commands import Command
 from mqs_flight.flight.course import Course
 from mqs_flight.flight.guidance import setpoint_lead
 from mqs_flight.flight.operator import Order
@@ -24,35 +25,8 @@ SHORTEST_LANDING_S = 0.8
 LAND_BELOW_M = 0.02  # the motors stop when the leg ends, so it ends under the floor
 BLIND_LAND_BELOW_M = 0.12
 PID_LAG_S, PID_SLOWNESS = 0.5, 2.5  # under PID, manoeuvres take this many times as long
-ALREADY_DOING_IT = 1  # the firmware's answer to a repeated take-off or landing
-COMMAND_ATTEMPTS, COMMAND_PAUSE_S = 20, 0.15
 WATCHDOG_FALL_S = 1.3  # from a drone's last packet until its watchdog has dropped it out of the formation
 SILENT_MOCAP_S = 0.05  # after this, empty frames are logged, so that the gap shows
-
-
-class Command:
-    """A high-level command, sent again while the firmware is busy."""
-
-    def __init__(self, send: Callable[[], Request], then: Callable[[float], None]) -> None:
-        self._send, self._then = send, then
-        self._request, self._attempts, self._retry_s = send(), 1, inf
-        self.accepted = False
-
-    @property
-    def failure(self) -> str:
-        return self._request.error if self._attempts >= COMMAND_ATTEMPTS and not self.accepted else ""
-
-    def advance(self, now: float) -> None:
-        request = self._request
-        if self.accepted or not request.done:
-            return
-        if request.ok or request.code == ALREADY_DOING_IT:
-            self.accepted = True
-            self._then(request.acted_s if request.ok and np.isfinite(request.acted_s) else now)
-        elif self._retry_s == inf:
-            self._retry_s = now + COMMAND_PAUSE_S
-        elif now >= self._retry_s and self._attempts < COMMAND_ATTEMPTS:
-            self._request, self._attempts, self._retry_s = self._send(), self._attempts + 1, inf
 
 
 class Pilot:
@@ -206,7 +180,7 @@ class Pilot:
         if not self.healthy.any():
             self.request_stop()
         if self._cut_pace.due(now):  # the first may have been lost, or the drone may have rebooted since
-            for index in np.flatnonzero(self.cut):
+            for index in np.flatnonzero(self.cut).tolist():
                 station.drones[index].emergency_stop()
         if self._avoid_pace.due(now):
             movable = self.healthy & course.on_route

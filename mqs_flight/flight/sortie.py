@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator
 from dataclasses import replace
+from functools import partial
 from math import inf
 
 import numpy as np
@@ -10,8 +11,9 @@ from mqs_flight.flight import attitude, trim
 from mqs_flight.flight.avoidance import Airspace
 from mqs_flight.flight.briefing import Briefing
 from mqs_flight.flight.checks import Check
+from mqs_flight.flight.commands import Command
 from mqs_flight.flight.motion import Route, RouteClock
-from mqs_flight.flight.pilot import Command, Pilot
+from mqs_flight.flight.pilot import Pilot
 from mqs_flight.flight.slots import SLOW_FLIGHT_ERROR_M, LandingChart, Placement
 from mqs_flight.flight.station import Station, Steps
 from mqs_flight.flight.watch import lengths
@@ -167,7 +169,7 @@ class Sortie:
         station.enter(Phase.FORMING)
         pilot.course.join(self._forming, self._forming_chart, station.now + station.setup.radio.delay_s)
         for index, (drone, (x, y, z)) in enumerate(zip(station.drones, self._placement.slots.tolist(), strict=True)):
-            pilot.commands[index] = Command(lambda d=drone, p=(x, y, z): d.go_to(p, 0.0, duration), lambda _: None)
+            pilot.commands[index] = Command(partial(drone.go_to, (x, y, z), 0.0, duration), lambda _: None)
         yield from self._confirm("go to the slot", list(range(station.count)))
         yield from self._until(lambda: pilot.course.at_rest(station.now))
         pilot.course.join(self._mission, self._mission_chart, inf)

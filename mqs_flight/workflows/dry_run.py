@@ -187,6 +187,6 @@ def _placed(fleet: Fleet, plan: Plan, random: np.random.Generator) -> Fleet:
     for drone in fleet.drones:
         if drone.position_m is not None:
             free.pop(int(np.linalg.norm(slots[free] - drone.position_m[:2], axis=1).argmin()))
-    places = iter(slots[free].tolist())
-    drones = (drone if drone.position_m else replace(drone, position_m=(*next(places), 0.0)) for drone in fleet.drones)
+    places = ((x, y, 0.0) for x, y in slots[free].tolist())
+    drones = (drone if drone.position_m else replace(drone, position_m=next(places)) for drone in fleet.drones)
     return replace(fleet, drones=tuple(drones))

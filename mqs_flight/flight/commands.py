@@ -1,0 +1,34 @@
+"""High-level commands that must get through."""
+
+from collections.abc import Callable
+from math import inf, isfinite
+
+from mqs_flight.flight.ports import Request
+
+ALREADY_DOING_IT = 1  # the firmware's answer to a repeated take-off or landing
+COMMAND_ATTEMPTS, COMMAND_PAUSE_S = 20, 0.15
+
+
+class Command:
+    """A high-level command, sent again while the firmware is busy. `then` is told when the drone acted on it."""
+
+    def __init__(self, send: Callable[[], Request], then: Callable[[float], None]) -> None:
+        self._send, self._then = send, then
+        self._request, self._attempts, self._retry_s = send(), 1, inf
+        self.accepted = False
+
+    @property
+    def failure(self) -> str:
+        return self._request.error if self._attempts >= COMMAND_ATTEMPTS and not self.accepted else ""
+
+    def advance(self, now: float) -> None:
+        request = self._request
+        if self.accepted or not request.done:
+            return
+        if request.ok or request.code == ALREADY_DOING_IT:
+            self.accepted = True
+            self._then(request.acted_s if request.ok and isfinite(request.acted_s) else now)
+        elif self._retry_s == inf:
+            self._retry_s = now + COMMAND_PAUSE_S
+        elif now >= self._retry_s and self._attempts < COMMAND_ATTEMPTS:
+            self._request, self._attempts, self._retry_s = self._send(), self._attempts + 1, inf
