@@ -66,6 +66,11 @@ class Containment:
         edges = self.leaders - np.roll(self.leaders, 1)
         return float(abs((edges[0].conj() * edges[1]).imag) / np.abs(edges).max() / self.max_stretch)
 
+    @property
+    def least_opening(self) -> float:
+        """The narrowest doorway that a footprint can pass."""
+        return self.least_width + 2 * self.margin
+
     def describe(self) -> str:
         if self.kind == "footprint":
             return f"the footprint (the leading triangle grown by δ + ε = {self.margin:.3g} m)"

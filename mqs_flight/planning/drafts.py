@@ -21,7 +21,7 @@ _AIM = 1 / 1500
 _PLAIN_ENOUGH = 1 / 100  # the compressed format rounds to millimetres, so it is no better than this indoors
 _GOOD_ENOUGH = 1 / 40
 _MOST = 1 / 10
-_GENTLENESS = (1.0, 2.5, 6.0)
+_GENTLENESS = (1.0, 3.0, 8.0)
 
 
 class Drafts:
@@ -76,8 +76,10 @@ class Drafts:
             return sum(move.duration for move in self.motion.moves(pace(factor)) if move.group != HOLD)
 
         ratio = moving_s / self.fastest.moving_s
-        quick, slow, wanted = 1.0, 4 * ratio if limit == "speed" else 100 * ratio**2, ratio * ideal_s(1.0)
-        while slow > (1.03 if limit == "speed" else 1.1) * quick:
+        if ratio < 1.01:
+            return self.slowed(moving_s)
+        quick, slow, wanted = 1.0, 4 * ratio if limit == "speed" else 100 * ratio**2, 0.995 * ratio * ideal_s(1.0)
+        while slow > (1.01 if limit == "speed" else 1.1) * quick:
             middle = (quick * slow) ** 0.5
             quick, slow = (middle, slow) if ideal_s(middle) <= wanted else (quick, middle)
         curves = self._curves(pace(quick))

@@ -86,8 +86,8 @@ class Router:
             if tightest is None:
                 return route
         raise NoSafePlanError(
-            f"{self._not_found(leg)}, down to a grid of {grid.cell:.3g} m: {self._tight_place(tightest)}, is too narrow "
-            f"or within {grid.uncertainty:.2g} m of it. Widen it, or set a finer planner.grid."
+            f"{self._not_found(leg)}, down to a grid of {grid.cell:.3g} m: {self._tight_place(tightest)}, is too "
+            f"narrow or within {grid.uncertainty:.2g} m of it. Widen it, or set a finer planner.grid."
             + self._smaller_volume_hint(leg)
         )
 
@@ -128,7 +128,7 @@ class Router:
         where = f"it does not pass {blockers}" if tightest is None else f"{self._tight_place(tightest)}, is too narrow"
         raise NoSafePlanError(
             f"{self._not_found(leg)}: {where}. At the stretch of {containment.max_stretch:.3g} that the safety "
-            f"inequality allows, it needs an opening of more than {containment.least_width + 2 * containment.margin:.3g} m"
+            f"inequality allows, it needs an opening of more than {containment.least_opening:.3g} m"
             ", and room to turn. Widen the way, or lower safety.delta."
         )
 
@@ -195,8 +195,7 @@ class Router:
     def _smaller_volume_hint(self, leg: int) -> str:
         if not self._inscribed_grid().may_connect(*self.stations[leg : leg + 2, shape.CENTRE]):
             return ""
-        width = self.containment.least_width + 2 * self.containment.margin
-        return f" With safety.containment: footprint, the formation can pass openings from {width:.3g} m."
+        return f" With safety.containment: footprint, openings from {self.containment.least_opening:.3g} m pass."
 
 
 def _coarsened(grid: SlackGrid, nodes: float) -> SlackGrid:

@@ -16,7 +16,7 @@ from mqs_flight.planning import shape
 from mqs_flight.planning.motion import Move, Pace
 from mqs_flight.planning.path_smoothing import Path
 
-RAMP_S = 0.4  # a Crazyflie needs about this long to lean into a new acceleration
+_RAMP_S = 0.3  # a Crazyflie needs about this long to lean into a new acceleration
 _CORRECTIONS = 3
 
 
@@ -30,7 +30,7 @@ def timed_move(path: Path, reference: shape.Planar, pace: Pace, group: int) -> M
     speeds, accelerations = np.full(count, pace.speed), np.full(count, pace.acceleration)
     for _ in range(1 + _CORRECTIONS):
         times, rates = _time_optimal(slopes, bends, u[1], speeds, accelerations)
-        ramp = pace.gentleness * max(min(RAMP_S, times[-1] / 2), times[-1] / 100)
+        ramp = pace.gentleness * max(min(_RAMP_S, times[-1] / 6), times[-1] / 100)
         progress = _averaged(u, times, rates, ramp)
         # The average runs a little fast through slow places: lower the limits there.
         t = np.linspace(0, times[-1] + ramp, 2 * count)

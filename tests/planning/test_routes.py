@@ -40,7 +40,7 @@ def test_a_wall_of_no_thickness_blocks_and_is_named(sheet, safety):
     assert "There is no route from the start to goal 1" in message
     assert "blocked by obstacle 2 (" in message
     assert "obstacle 1" not in message
-    assert "can pass" not in message
+    assert "openings from" not in message
 
 
 @pytest.mark.parametrize("safety", [{}, FOOTPRINT])

@@ -1,0 +1,68 @@
+"""`mqs plan indoor` as a user runs it, and the durations that the methods and follower laws need."""
+
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from functools import cache
+
+from mqs_flight.formats.mission_file import load_mission
+from mqs_flight.model.errors import NoSafePlanError
+from mqs_flight.planning.planner import plan_mission
+from mqs_flight.workflows.planning import make_plan
+from tools.benchmarks.table import row
+
+DETOURS = ("indoor", "small-lab", "paper-hall", "paper")
+FOLLOWED = ("indoor", "small-lab", "paper-hall")
+
+
+def run_command():
+    """Wall seconds and peak megabytes. Windows is not supported."""
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        command = [sys.executable, "-m", "mqs_flight", "plan", "indoor", "-o", folder]
+        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            sys.exit("mqs plan indoor failed")
+        return time.perf_counter() - began, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+@cache
+def duration(name, setting):
+    """Of the automatic search against δ; NaN if no duration holds."""
+    try:
+        return make_plan(load_mission(name, [setting])).duration
+    except NoSafePlanError:
+        return float("nan")
+
+
+def limited_duration(name, setting):
+    """Within the speed and acceleration limits alone."""
+    return plan_mission(load_mission(name, [setting]), lambda trial: 0.0).duration
+
+
+def compare(what, ours, peer_name, peer, target):
+    if math.isnan(peer):
+        row(what, f"{ours:.1f} s", f"{peer_name}: no duration holds δ", target)
+    else:
+        row(what, f"{ours:.1f} s, {peer / ours:.2f} times quicker", f"{peer_name} {peer:.1f} s", target)
+
+
+def main():
+    run_command()  # compile
+    seconds, megabytes = run_command()
+    row("`mqs plan indoor`, search included", f"{seconds:.1f} s, {megabytes:.0f} MB", "", "about 3 s, under 500 MB")
+    smooth, paper = "planner.method=smooth", "planner.method=paper"
+    for what, measure in ("speed and acceleration limits", limited_duration), ("limits and δ", duration):
+        for name in DETOURS:
+            compare(f"`{name}`, smooth, {what}", measure(name, smooth), "paper", measure(name, paper), "1.5 times")
+    for name in FOLLOWED:
+        lagging = duration(name, "flight.follow=position")
+        compare(f"`{name}`, `follow: plan`", duration(name, smooth), "position", lagging, "10 times")
+
+
+if __name__ == "__main__":
+    main()
