@@ -20,6 +20,7 @@ MIN_SAMPLES = 20
 FIT_SAMPLES = 1500  # spread evenly over the flight
 LAG_RANGE_S = (-0.5, 1.5)
 LAG_STEPS_S = (0.1, 0.02, 0.005, 0.001)
+MOTION_DELAYS_S = (-0.3, 0.0, 0.3, 0.6, 0.9, 1.2)
 MIN_TRAVEL_M = 0.05  # standard deviation of the setpoint; under it there is no lag to measure
 JITTER_PERIOD_S = 0.025  # at slower rates, real motion would pass for jitter
 MEDIAN_TO_SIGMA = 1.4826  # of a normal distribution's absolute values
@@ -41,6 +42,8 @@ class Breakdown:
     inherited_at_worst_m: float
     fit: Fit
     jitter_m: float | None  # the measurement's own noise, per axis
+    motion_share: float  # of the own error's variance, what the reference's motion explains
+    own_median_m: float
     own_peak_m: float
     own_peak_t: float
     own_at_swarm_worst: Floats  # (3,) m, when the swarm's deviation peaks
@@ -52,7 +55,7 @@ def break_down(record: FlightRecord, judgement: Judgement) -> dict[int, Breakdow
     if worst is None:
         return {}
     return {
-        drone.track.id: _break_down(drone, local_setpoint(record, drone, judgement.gap_limit_s), worst.t)
+        drone.track.id: _break_down(record, drone, local_setpoint(record, drone, judgement.gap_limit_s), worst.t)
         for drone in judgement.drones
         if np.count_nonzero(drone.judged) >= MIN_SAMPLES
     }
@@ -76,7 +79,7 @@ def local_setpoint(record: FlightRecord, drone: DroneResult, gap_limit_s: float)
     return setpoint
 
 
-def _break_down(drone: DroneResult, setpoint: Floats, swarm_worst_t: float) -> Breakdown:
+def _break_down(record: FlightRecord, drone: DroneResult, setpoint: Floats, swarm_worst_t: float) -> Breakdown:
     track, judged = drone.track, np.flatnonzero(drone.judged)
     planned = setpoint if track.planned is None else track.planned
     t, position, handed = track.t[judged], track.position[judged], setpoint[judged]
@@ -90,7 +93,9 @@ def _break_down(drone: DroneResult, setpoint: Floats, swarm_worst_t: float) -> B
         own_at_worst_m=float(own[worst] @ direction),
         inherited_at_worst_m=float(inherited[worst] @ direction),
         fit=fit_offset_and_lag(track.t, track.position, setpoint, judged),
-        jitter_m=jitter(t, position),
+        jitter_m=None if record.onboard else jitter(t, position),
+        motion_share=motion_share(t, own, track.t, planned),
+        own_median_m=float(np.median(own_size)),
         own_peak_m=float(own_size[peak]),
         own_peak_t=float(t[peak]),
         own_at_swarm_worst=own[np.argmin(abs(t - swarm_worst_t))].astype(float),
@@ -115,6 +120,19 @@ def fit_offset_and_lag(t: Floats, position: Floats, setpoint: Floats, samples: I
             low, high = lag - step, lag + step
     left = errors(lag or 0.0)
     return Fit(left.mean(axis=1), None if lag is None else round(lag, 3) + 0.0, float(np.sqrt(left.var(axis=1).sum())))
+
+
+def motion_share(t: Floats, error: Floats, clock: Floats, reference: Floats) -> float:
+    """R² of the level error on the reference's recent displacements, with one set of weights for x and y."""
+    step, known = -(-len(t) // FIT_SAMPLES), finite_rows(reference)
+    times, target = t[::step], error[::step, :2].T.astype(float)
+    clock, path = clock[known], np.ascontiguousarray(reference[known, :2].T, dtype=float)
+    places = np.array([[np.interp(times - delay, clock, axis) for axis in path] for delay in MOTION_DELAYS_S])
+    moves = np.diff(places, axis=0)
+    moves = (moves - moves.mean(axis=2, keepdims=True)).reshape(len(moves), -1).T
+    target = (target - target.mean(axis=1, keepdims=True)).ravel()
+    left = target - moves @ np.linalg.lstsq(moves, target, rcond=1e-4)[0]
+    return float(1 - left @ left / (target @ target)) if target.any() else 0.0
 
 
 def jitter(t: Floats, position: Floats) -> float | None:

@@ -6,15 +6,26 @@ import numpy as np
 
 from mqs_flight.analysis.spans import Span, phase_spans
 from mqs_flight.flight.trim import GRAVITY, TRIM_AVERAGE_S, TRIM_SETTLE_S
+from mqs_flight.model.airframe import AIRFRAMES, LINEAR_THRUST_PROTOCOL
 from mqs_flight.model.profile import MELLINGER
 from mqs_flight.model.record import FlightRecord, Phase, Track
 
 MIN_SAMPLES = 10
+GAINS = ("ctrlMel.kp_z", "ctrlMel.ki_z", "ctrlMel.i_range_z")
 
 
 class Hover(NamedTuple):
     sag_m: float  # below the planned height
     extra_mass_kg: float  # beyond ctrlMel.mass; weak motors look the same
+
+
+def usual_extra_mass(sag_m: float) -> float:
+    """The mass error that a steady sag means under the firmware's default gains, with the integrator wound up."""
+    from mqs_flight.sim.physics.parameters import parameter_defaults  # the simulator is slow to import
+
+    defaults = parameter_defaults(AIRFRAMES["cf21"], LINEAR_THRUST_PROTOCOL)
+    kp, ki, i_range = (defaults[name] for name in GAINS)
+    return (kp * sag_m + ki * i_range) / GRAVITY
 
 
 def untrimmed_hovers(record: FlightRecord) -> dict[int, Hover]:
@@ -26,7 +37,7 @@ def untrimmed_hovers(record: FlightRecord) -> dict[int, Hover]:
     averaged = Span(settled, min(settled + TRIM_AVERAGE_S, phases[Phase.TRIM].end))
     hovers = {}
     for track, parameters in zip(record.tracks, record.header.parameters, strict=False):
-        gains = [parameters.get(f"ctrlMel.{name}", np.nan) for name in ("kp_z", "ki_z", "i_range_z")]
+        gains = [parameters.get(name, np.nan) for name in GAINS]
         if parameters.get("stabilizer.controller") == MELLINGER and np.isfinite(gains).all():
             hovers[track.id] = _hover(track, phases[Phase.TAKEOFF].start, averaged, *gains)
     return {drone: hover for drone, hover in hovers.items() if hover}

@@ -5,22 +5,8 @@ from typing import Annotated
 
 import typer
 
+from mqs_flight.cli import recording_options as recording
 from mqs_flight.cli.options import JsonOption, OutputOption
-from mqs_flight.cli.recording_options import (
-    BodiesOption,
-    ColumnsOption,
-    OffsetOption,
-    PairOption,
-    PlanOption,
-    RateOption,
-    RelativeOption,
-    TimeScaleOption,
-    TimeUnitOption,
-    TopicOption,
-    UnitsOption,
-    UpOption,
-    WindowOption,
-)
 from mqs_flight.cli.terminal import command_terminal
 
 
@@ -31,25 +17,25 @@ def command(
             metavar="FILE...", help="Our flight.mcap, or a Motive, Vicon, Qualisys, uSD, CSV or ROS 2 file."
         ),
     ],
-    plan: PlanOption = None,
+    plan: recording.PlanOption = None,
     delta: Annotated[float | None, typer.Option(metavar="M", help="The bound δ in metres; else the plan's.")] = None,
-    window: WindowOption = None,
+    window: recording.WindowOption = None,
     gap_limit: Annotated[
         float | None, typer.Option(metavar="S", help="The longest tracking gap to let pass; usually 0.1 s.")
     ] = None,
     compare: Annotated[bool, typer.Option("--compare", help="Each file is a flight of its own.")] = False,
     figures: Annotated[bool, typer.Option("--figures", help="Also write every figure as PNG and PDF.")] = False,
-    offset: OffsetOption = None,
-    pair: PairOption = None,
-    time_scale: TimeScaleOption = None,
-    relative: RelativeOption = None,
-    columns: ColumnsOption = None,
-    units: UnitsOption = None,
-    up: UpOption = None,
-    time_unit: TimeUnitOption = None,
-    rate: RateOption = None,
-    body: BodiesOption = None,
-    topic: TopicOption = None,
+    offset: recording.OffsetOption = None,
+    pair: recording.PairOption = None,
+    time_scale: recording.TimeScaleOption = None,
+    relative: recording.RelativeOption = None,
+    columns: recording.ColumnsOption = None,
+    units: recording.UnitsOption = None,
+    up: recording.UpOption = None,
+    time_unit: recording.TimeUnitOption = None,
+    rate: recording.RateOption = None,
+    body: recording.BodiesOption = None,
+    topic: recording.TopicOption = None,
     output: OutputOption = None,
     as_json: JsonOption = False,
 ) -> None:

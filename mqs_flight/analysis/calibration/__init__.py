@@ -1,0 +1,1 @@
+"""Fitting the simulator to recorded flights, by flying each drone's setpoints again."""

@@ -1,0 +1,159 @@
+"""The pieces of a recording that can be flown again: one drone in the air, with the setpoints that it was given."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.signal import savgol_filter
+
+from mqs_flight.analysis.breakdown import jitter
+from mqs_flight.analysis.hover import untrimmed_hovers
+from mqs_flight.analysis.spacing import resampled
+from mqs_flight.analysis.spans import Span, finite_rows, phase_spans, runs
+from mqs_flight.model.airframe import AIRFRAMES
+from mqs_flight.model.arrays import Floats
+from mqs_flight.model.formation import LEADERS
+from mqs_flight.model.profile import Profile
+from mqs_flight.model.record import FlightHeader, FlightRecord, Phase, Track
+from mqs_flight.model.simulation import SimulationSettings
+from mqs_flight.sim.physics.layout import SLOW_S
+from mqs_flight.sim.physics.parameters import parameter_table
+from mqs_flight.sim.rehearsal.alone import Setpoints, fly_alone
+
+SHORTEST_S, LONGEST_S = 3.0, 40.0
+SKIPPED_S = 1.0  # the simulated drone starts from a hover, wherever the real one was
+BRIDGED_GAP_S = 0.25
+AIRBORNE_M = 0.15
+EXACT_WINDOW, ROUNDED_WINDOW = 15, 51  # samples to differentiate over: our plans, and setpoints logged in millimetres
+FAILURES = ("ignore", "withdraw", "cut", "land-all")  # actions after which a flight is no longer the usual one
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    name: str
+    setpoints: Setpoints
+    flown: Floats  # (S, 3) at the times of the setpoints
+    profile: Profile
+    seen_by: str  # station: our mocap frames; camera: mocap with true time stamps; drone: its own estimate
+    trimmed: bool = False  # the controller knew the drone's true mass
+    extra_mass_kg: float | None = None  # where a hover before the trim showed it
+    jitter_m: float | None = None
+    pose_hz: float = 100.0
+    link_delay_s: float = 0.005
+    setpoint_delay_s: float = 0.0
+    assumed_latency_s: float = 0.0  # that the station took off each frame's time
+
+    @property
+    def duration(self) -> float:
+        return float(self.setpoints.t[-1] - self.setpoints.t[0])
+
+    @property
+    def compared(self) -> slice:
+        return slice(round(SKIPPED_S / SLOW_S), None)
+
+    def simulated(self, simulation: SimulationSettings, seed: int = 0) -> Floats:
+        """(S, 3) what the recording would hold if the settings were the truth."""
+        profile = self.profile
+        if self.trimmed:
+            profile = replace(profile, mass_kg=profile.mass_kg + simulation.extra_mass_kg)
+            simulation = simulation.model_copy(update={"extra_mass_kg": 0.0, "thrust_scale": 1.0})
+        delays = {"link_delay_s": self.link_delay_s, "setpoint_delay_s": self.setpoint_delay_s}
+        flown = fly_alone(self.setpoints, profile, simulation, seed, pose_hz=self.pose_hz, **delays)
+        if self.seen_by == "drone":
+            return flown.estimated
+        t = self.setpoints.t
+        unknown_latency = simulation.mocap_latency_s - self.assumed_latency_s if self.seen_by == "station" else 0.0
+        return np.column_stack([np.interp(t - unknown_latency, t, axis) for axis in flown.measured.T])
+
+
+def own_legs(record: FlightRecord, header: FlightHeader, profile: Profile, window: Span) -> list[Leg]:
+    """From forming to the end of the mission, or to the first failure. Followers count under the `plan` law only."""
+    phases = dict(phase_spans(record))
+    if Phase.FORMING not in phases or Phase.MISSION not in phases:
+        return []
+    failed = [
+        e.t_s - 0.5 for e in record.events if e.action in FAILURES and (e.kind, e.action) != ("deviation", "ignore")
+    ]
+    span = Span(phases[Phase.FORMING].start, min([phases[Phase.MISSION].end, *failed])).overlap(window)
+    hovers, legs = untrimmed_hovers(record), []
+    for track, parameters in zip(record.tracks, header.parameters, strict=False):
+        follower = track.id > LEADERS
+        t = _longest_run(track, span) if span and (header.follow == "plan" or not follower) else None
+        if t is None or track.planned is None or track.setpoint is None:
+            continue
+        setpoints = _setpoints(t, track.t, track.setpoint, track.planned, EXACT_WINDOW)
+        if follower and setpoints.jerks is not None:  # once it is streamed, it gets no body rates
+            setpoints.jerks[t >= phases[Phase.MISSION].start] = 0.0
+        leg = _leg(record, track, setpoints, _as_flown(profile, parameters))
+        delays = track.channels["link_delay_s"].values
+        hover = hovers.get(track.id)
+        legs.append(
+            replace(
+                leg,
+                seen_by="drone" if record.onboard else "station",
+                trimmed=hover is not None,
+                extra_mass_kg=hover.extra_mass_kg if hover else None,
+                pose_hz=(header.plan.radio.pose_hz if header.plan.radio else 0.0) or leg.pose_hz,
+                link_delay_s=float(np.nanmedian(delays)) if np.isfinite(delays).any() else leg.link_delay_s,
+                assumed_latency_s=header.assumed_latency_s,
+            )
+        )
+    return legs
+
+
+def foreign_legs(record: FlightRecord, profile: Profile, window: Span) -> list[Leg]:
+    """Each with full-state setpoints; `variants` gives the other ways in which it may have been commanded."""
+    legs = []
+    for track in record.tracks:
+        t = _longest_run(track, window)
+        if t is not None and track.planned is not None:
+            given = track.planned if track.setpoint is None else track.setpoint
+            legs.append(_leg(record, track, _setpoints(t, track.t, given, given, ROUNDED_WINDOW), profile))
+    return legs
+
+
+def variants(leg: Leg) -> dict[str, Leg]:
+    full = leg.setpoints
+    return {
+        "an on-board trajectory": leg,
+        "full-state setpoints": replace(leg, setpoints=replace(full, jerks=None)),
+        "positions alone": replace(leg, setpoints=Setpoints(full.t, full.positions)),
+    }
+
+
+def _leg(record: FlightRecord, track: Track, setpoints: Setpoints, profile: Profile) -> Leg:
+    flown = resampled(track.t, track.position, setpoints.t, np.inf)
+    inside = Span(setpoints.t[0], setpoints.t[-1]).holds(track.t) & finite_rows(track.position)
+    noise = None if record.onboard else jitter(track.t[inside], track.position[inside])
+    return Leg(track.name, setpoints, flown, profile, "drone" if record.onboard else "camera", jitter_m=noise)
+
+
+def _longest_run(track: Track, span: Span) -> Floats | None:
+    """Even times over the longest stretch in the air with a position and a reference."""
+    if track.planned is None:
+        return None
+    flying = (track.position[:, 2] > AIRBORNE_M) & (track.planned[:, 2] > AIRBORNE_M)
+    usable = flying & finite_rows(track.position) & finite_rows(track.planned) & span.holds(track.t)
+    if track.setpoint is not None:
+        usable &= finite_rows(track.setpoint)
+    t = track.t[usable]
+    firsts, lasts = runs(np.diff(t) <= BRIDGED_GAP_S)
+    start, end = max(zip(t[firsts], t[lasts + 1], strict=True), key=lambda run: run[1] - run[0], default=(0.0, 0.0))
+    return np.arange(start, min(end, start + LONGEST_S) - 1e-9, SLOW_S) if end - start >= SHORTEST_S else None
+
+
+def _setpoints(t: Floats, clock: Floats, given: Floats, smooth: Floats, window: int) -> Setpoints:
+    path = resampled(clock, smooth, t, np.inf)
+    derivatives = (savgol_filter(path, window, 5, deriv=order, delta=SLOW_S, axis=0) for order in (1, 2, 3))
+    return Setpoints(t, resampled(clock, given, t, np.inf), *derivatives)
+
+
+def _as_flown(profile: Profile, parameters: Mapping[str, float]) -> Profile:
+    """With the gains and the mass that the drone had. The thrust constants stay, as they differ between releases."""
+    effective = parameter_table(AIRFRAMES[profile.airframe], SimulationSettings().protocol_version)
+    skipped = {*profile.legacy_parameters, "ctrlMel.mass"}
+    logged = {name: value for name, value in parameters.items() if name in effective and np.isfinite(value)}
+    kept = {name: value for name, value in logged.items() if name not in skipped and not name.startswith("kalman.init")}
+    return replace(
+        profile, mass_kg=logged.get("ctrlMel.mass", profile.mass_kg), parameters={**profile.parameters, **kept}
+    )
