@@ -19,6 +19,7 @@ from mqs_flight.model.arrays import Floats, Ints
 from mqs_flight.model.errors import InputError
 
 HEAD_ROWS = 200  # a header is looked for, and the delimiter judged, in this many rows
+MAX_LINES = 10_000_000
 MAX_COLUMNS = 50_000
 DELIMITERS = ("\t", ";", ",", "|")  # the earlier wins a tie
 SPACES = " "  # as a delimiter: any run of white space
@@ -136,6 +137,8 @@ def read_table(path: Path, *, limit_bytes: int) -> Table:
 
 def parse_table(text: str, path: Path) -> Table:
     """`text` is as `formats.text` decodes it; `path` is only named in messages."""
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"has more than {MAX_LINES:,} lines", file=path, cure="Cut it into parts.")
     lines = text.split("\n")
     filled = np.flatnonzero([bool(line.strip(' \t,;|"\u00a0')) for line in lines])
     terminated = not len(filled) or filled[-1] < len(lines) - 1

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mqs_flight.formats.table import MAX_COLUMNS, parse_table, read_table
+from mqs_flight.formats.table import MAX_COLUMNS, MAX_LINES, parse_table, read_table
 from mqs_flight.model.errors import InputError
 
 VALUES = [[0.0, 1.5, -0.25], [0.01, 1e-3, 1234.5]]
@@ -70,7 +70,9 @@ def test_a_last_row_without_its_line_break_is_cut_only_if_it_looks_so(last, cut)
     assert table_of("t,x\n" + "1,787.25\n2,787.125\n" * 10 + last).ends_in_mid_row(1) is cut
 
 
-def test_too_many_columns_are_refused():
+def test_too_many_lines_or_columns_are_refused():
+    with pytest.raises(InputError, match="10,000,000 lines"):
+        table_of("\n" * (MAX_LINES + 1))
     with pytest.raises(InputError, match="line 1: more than"):
         table_of("1," * (MAX_COLUMNS + 1))
 

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, BinaryIO
 
@@ -44,7 +44,7 @@ class LogEncoder:
         messages: list[tuple[float, Topic, bytes]] = []
         for entry in entries:
             if isinstance(entry, Event):
-                fields = {key: value for key, value in asdict(entry).items() if value is not None}
+                fields = {key: value for key, value in vars(entry).items() if value is not None}
                 messages.append((entry.t_s, EVENTS, _json(fields)))
             elif isinstance(entry, FlightHeader):
                 self._begin(entry)
@@ -102,7 +102,13 @@ def _messages(topic: Topic, rows: Rows) -> Iterable[tuple[float, Topic, bytes]]:
 
 
 def _json(document: object) -> bytes:
-    return json.dumps(_plain(document), separators=(",", ":"), default=str).encode()
+    """A list goes item by item: the parameters of 50 drones in one call would hold the interpreter for two ticks."""
+    if isinstance(document, list | tuple):
+        return b"[" + b",".join(map(_json, document)) + b"]"
+    try:
+        return json.dumps(document, separators=(",", ":"), allow_nan=False).encode()
+    except (TypeError, ValueError):
+        return json.dumps(_plain(document), separators=(",", ":"), default=str).encode()
 
 
 def _plain(value: object) -> object:

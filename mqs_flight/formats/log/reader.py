@@ -12,11 +12,12 @@ from mqs_flight.formats.log import layout
 from mqs_flight.formats.log.layout import EVENTS, FRAMES, HEALTH, Rows
 from mqs_flight.formats.mcap_scan import McapScan, is_mcap
 from mqs_flight.formats.plan_file import plan_from_document
+from mqs_flight.formats.yaml_file import newer_format
 from mqs_flight.model.arrays import Floats, Ints
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.record import Event, FlightHeader, FlightRecord, Phase, Series, Track
 
-MAX_DATA_BYTES = 4 * 2**30  # of messages once unpacked: over three hours of 50 drones at 100 Hz
+MAX_DATA_BYTES = 4 * 2**30  # of messages once unpacked: over two hours of 50 drones at 100 Hz
 _BLOCK_BYTES = 2**19  # this and the next are small enough for the processor's cache
 _TRANSPOSED_ROWS = 256
 _UNREAD = ("encapsulation", "count", "drones", "id", "deviation_m", "setpoint_error_m")  # the last two are derived
@@ -146,8 +147,7 @@ def _gather(scan: McapScan) -> tuple[dict[str, _Columns], list[Event]]:
 
 def _check_version(scan: McapScan) -> None:
     version = int(scan.metadata.get(layout.FORMAT_METADATA, {}).get("format", 0))
-    if version > layout.VERSION:
-        problem = f"is a log of format {version}, and this mqs reads up to format {layout.VERSION}"
+    if problem := newer_format(version, layout.VERSION):
         raise InputError(problem, file=scan.path, cure="Upgrade mqs.")
     if not version and (scan.whole or not scan.channels):
         problem = "is an MCAP file, but not a flight log of mqs" if scan.whole else "ends before any data"

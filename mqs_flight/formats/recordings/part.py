@@ -15,7 +15,7 @@ from mqs_flight.model.arrays import Floats, Ints
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.record import Series
 
-MAX_FILE_BYTES = 1_000_000_000
+MAX_FILE_BYTES = 500_000_000  # of a file that is read whole; bags are read as streams
 MAX_BODIES = 1000
 MAX_POSES = 50_000_000  # bodies times frames
 _CLOSING_TEXT = re.compile(r'[\s",;]*(totals?|sum|mean|average)\b|\D*$', re.IGNORECASE)
