@@ -6,7 +6,6 @@ First whole dry runs in virtual time. Then the drivers' own threads on the wall 
 import contextlib
 import tempfile
 import time
-from dataclasses import replace
 from pathlib import Path
 
 from cflib.crtp.crtpstack import CRTPPacket
@@ -32,16 +31,13 @@ from tools.benchmarks.table import row
 SECONDS = 3.0  # of each trial on the wall clock
 
 
-def flown(name, *settings, forced=False):
-    """The delivered setpoint rate of the worst follower, and the dry run in a few words.
-
-    `forced` flies a set-up that the budget refuses.
-    """
+def flown(name, *settings):
+    """The delivered setpoint rate of the worst follower, and the dry run in a few words."""
     mission = load_mission(name, settings)
     budget = radio_budget(mission.flight, mission.formation.count)
-    if budget.problem and not forced:
+    if budget.problem:
         return None, f"refused, as it would carry {budget.setpoint_hz:.0f} Hz"
-    plan = replace(make_plan(mission), radio=replace(budget, problem=""))
+    plan = make_plan(mission)
     with tempfile.TemporaryDirectory() as folder:
         summary = dry_run(mission, Path(folder) / "run", plan=plan).summary
     if summary["outcome"] != "completed":
@@ -55,9 +51,9 @@ def flown(name, *settings, forced=False):
 
 def dry_runs():
     scheduled_hz, scheduled = flown("indoor", "flight.link=scheduled", "flight.radios=1")
-    stock = flown("indoor", "flight.radios=1", "planner.duration=20", forced=True)[1]
-    row("indoor, scheduled, 1 dongle", scheduled, f"stock, refused but forced: {stock}", "100 Hz, poses 50 Hz, within")
-    if scheduled_hz:
+    stock = f"stock: {flown('indoor', 'flight.radios=1')[1]}; on 3 dongles: {flown('indoor')[1]}"
+    row("indoor, scheduled, 1 dongle", scheduled, stock, "100 Hz, poses 50 Hz, within")
+    if scheduled_hz:  # that stock flight is refused, so its traffic alone is measured
         air = Air(radio_uris(8), "stock", loss=0.02)
         stock_hz = min(air.fly(20, air.budget.setpoint_hz, air.budget.pose_hz, streamed=5).setpoint_hz[3:])
         row("The same, as a multiple of stock", f"{scheduled_hz / stock_hz:.1f} x", f"{stock_hz:.1f} Hz", "10 x")
