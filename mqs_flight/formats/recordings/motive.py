@@ -57,7 +57,8 @@ def import_motive(table: Table, options: ImportOptions) -> Part:
 
 
 def _names_types(cells: list[str]) -> bool:
-    return len(cells) > 2 and not cells[0] and cells[2].lower() in _KINDS
+    """A column such as a timecode may stand before the first asset."""
+    return any(cell.lower() in _KINDS for cell in cells[2:5]) and cells[0].lower() in ("", "type")
 
 
 def _facts(table: Table, header: int) -> dict[str, str]:

@@ -12,7 +12,9 @@ def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-_PLAIN = _words("p t pos position pose translation transform point field data loc location world global state current")
+_PLAIN = _words(
+    "p t pos position pose translation transform point field data loc location world global state current raw filtered"
+)
 _MEASURED = _words(
     "mocap vicon optitrack qualisys qtm motive gt groundtruth ground truth true actual real measured meas"
 )
@@ -26,6 +28,9 @@ _VEHICLES = _words("cf crazyflie drone uav quad robot agent body rb leader follo
 _NOT_PLACES = _words("v vel velocity a acc err error e var variance std cov delta diff offset kp ki kd mode ctl ctrl")
 _KNOWN = _PLAIN | _MEASURED | _ESTIMATED | _FORWARDED | _PLANNED | _COMMANDED | _ATTITUDE
 _KNOWN_WORD = re.compile("|".join(sorted(_KNOWN, key=lambda word: (-len(word), word))))
+
+# Before the axis: kalman.statePX is a velocity, stateEstimate.px a slung load, and dx a difference or a rate.
+_LOOKALIKE = re.compile(r"(kalman_state|stateestimatez?_)p$|(^|_)d+$")
 
 _TIME_NAMES = (  # the best first
     r"t|time",
@@ -126,8 +131,9 @@ def _vectors_at(key: str, index: dict[str, int], names: Sequence[Name]) -> Itera
             continue
         columns = tuple(index[before + axis + after] for axis in "xyzw" if before + axis + after in index)
         words, others = _split_words(f"{before}_{after}")
-        payload = "p" in words and bool(words & {"stateestimate", "stateestimatez"})  # a slung load's, in some firmware
-        if (len(columns) == 4) == bool(words & _ATTITUDE) and not payload and _names_a_body(words, others):
+        if _LOOKALIKE.search(before):
+            continue
+        if (len(columns) == 4) == bool(words & _ATTITUDE) and _names_a_body(words, others):
             yield Vector(columns, words, "".join(others), names[columns[0]].unit)
 
 

@@ -114,6 +114,13 @@ def test_an_export_that_was_edited_is_refused_rather_than_misread(tmp_path, text
         load(tmp_path, text)
 
 
+def test_motive_without_its_preamble_and_with_a_timecode(tmp_path):
+    lines = fixtures.motive().splitlines(keepends=True)[2:]
+    codes = [""] * 5 + ["Timecode"] + ["10:00:00:00"] * 30
+    text = "".join(re.sub("^([^,]*,[^,]*),", rf"\g<1>,{code},", line) for line, code in zip(lines, codes, strict=True))
+    assert_allclose(load(tmp_path, text, units="mm").tracks[1].position, BETA)
+
+
 def test_motive_falls_back_on_labelled_markers_and_gives_others_by_name(tmp_path):
     markers = fixtures.motive().replace("Rigid Body", "Marker")
     assert [track.name for track in load(tmp_path, markers).tracks] == ["alpha", "beta"]

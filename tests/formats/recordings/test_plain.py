@@ -30,12 +30,20 @@ def test_names_and_units_are_recognised(tmp_path, header, t, scale):
     assert_allclose(track.position, ALPHA)
 
 
-@pytest.mark.parametrize("other", ["v{}", "acc.{}", "gyro_{}", "est_{}", "pos_error_{}", "w{}_vicon", "cmd_vel_{}"])
+@pytest.mark.parametrize(
+    "other", ["v{}", "acc.{}", "gyro_{}", "est_{}", "pos_error_{}", "w{}_vicon", "cmd_vel_{}", "d{}"]
+)
 @pytest.mark.parametrize("setpoint", ["{}_ref", "sp_{}", "{}d", "ctrltarget.{}", "target{}"])
 def test_the_measurement_and_the_setpoint_are_told_from_other_vectors(tmp_path, other, setpoint):
     header = ",".join(name.format(axis) for name in (other, setpoint, "p{}") for axis in "xyz")
     (track,) = load(tmp_path, f"t,{header}\n" + rows(T, OTHER, SETPOINT, ALPHA)).tracks
     assert_allclose([track.position, track.planned], [ALPHA, SETPOINT])
+
+
+@pytest.mark.parametrize("name", ["kalman.stateP{}", "stateEstimate.p{}", "stateEstimate.v{}", "posCtl.body{}"])
+def test_firmware_variables_that_only_look_like_a_position(tmp_path, name):
+    with pytest.raises(InputError, match="holds no positions"):
+        load(tmp_path, f"Timestamp,{','.join(map(name.format, 'XYZ'))}\n" + rows(1000 * T, ALPHA))
 
 
 def test_each_drone_of_a_wide_table_has_its_own_setpoint(tmp_path):
