@@ -10,7 +10,7 @@ from typing import Any
 
 import typer
 
-from mqs_flight.model.errors import InputError, MqsError
+from mqs_flight.model.errors import InputError, MqsError, RefusedError
 from mqs_flight.model.text import printable
 
 PROGRESS_PERIOD_S = 2.0  # between lines, where there is no terminal to redraw
@@ -79,7 +79,8 @@ def command_terminal(as_json: bool) -> Iterator[Terminal]:
             raise
         failure = _explained(error)
         terminal.error(str(failure))
-        terminal.result({"error": str(failure), "exit_status": failure.exit_status})
+        refusal = {"outcome": "refused"} if failure.exit_status == RefusedError.exit_status else {}
+        terminal.result({"error": str(failure), "exit_status": failure.exit_status, "ok": False, **refusal})
         raise typer.Exit(failure.exit_status) from None
     finally:
         terminal.clear_progress()

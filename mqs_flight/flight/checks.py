@@ -132,7 +132,7 @@ def columns(plan: Plan, floor: float) -> Iterator[Check]:
     for index, place in enumerate(plan.positions(plan.duration)):
         if (room := column_clearance(plan.arena, place, floor)) < needed - 2e-3:
             blocked = True
-            found = f"drone {index + 1} would land at ({place[0]:.2f}, {place[1]:.2f}), {room:.2f} m from an obstacle"
+            found = f"drone {index + 1} would land at ({place[0]:.2f}, {place[1]:.2f}), {max(0.0, room):.2f} m from an obstacle"
             yield Check("landing", None, "fail", f"{found}; δ + ε is {needed:.2f} m. End the mission over free floor.")
     if not blocked:
         yield Check("landing", None, "ok", "every landing column is free")
@@ -151,7 +151,7 @@ def placement(placed: Placement, names: Sequence[str], plan: Plan) -> Iterator[C
             segment_clearance(plan.arena, hover, slot),
         )
         if room < max(needed - SLOW_FLIGHT_ERROR_M, plan.epsilon):
-            found = f"its way up and to slot {index + 1} passes {room:.2f} m from an obstacle or a wall"
+            found = f"its way up and to slot {index + 1} passes {max(0.0, room):.2f} m from an obstacle or a wall"
             yield Check("slot", name, "fail", f"{found}; δ + ε is {needed:.2f} m. {cure}")
         elif gaps[index, other] < least_gap:
             found = f"would pass {gaps[index, other]:.2f} m from {names[other]}; {least_gap:.2f} m is needed"

@@ -1,5 +1,6 @@
 """The flight loop. `fly` and `dry-run` both run this; only the ports differ."""
 
+import traceback
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
@@ -18,6 +19,7 @@ from mqs_flight.model.plan import Plan
 from mqs_flight.model.record import Event, FlightHeader, Phase
 
 RESTART_S = 3.0
+STALE_S = 0.5
 
 
 @dataclass
@@ -54,8 +56,8 @@ def fly(station: Station, briefing: Briefing, earlier_checks: Sequence[Check] = 
         station.begun = True
         if preflight.passed and _consented(station, preflight):
             _fly_checked(station, briefing, preflight, result)
-        elif preflight.passed or preflight.interrupted:
-            station.announce(None, "operator", "refuse", "not armed")
+        elif preflight.interrupted:
+            station.announce(None, "operator", "refuse", "the checks were interrupted")
         station.enter(Phase.DONE)
     finally:
         aloft = station.tracker.position[:, 2] > np.nanmin([*station.tracker.position[:, 2], 0.0]) + 0.3
@@ -104,7 +106,7 @@ def _drive(station: Station, steps: Steps) -> None:
 
 
 def _consented(station: Station, preflight: Preflight) -> bool:
-    """Poses and links stay alive while the person thinks. Drones that were moved meanwhile are not flown."""
+    """Poses and links stay alive while the person thinks. If a drone changes meanwhile, nothing is flown."""
 
     def asking() -> Steps:
         station.task, station.fraction = "waiting for consent", None
@@ -113,12 +115,21 @@ def _consented(station: Station, preflight: Preflight) -> bool:
 
     _drive(station, asking())
     if station.operator.order() != Order.NONE or not station.operator.consent():
+        station.announce(None, "operator", "refuse", "no consent to arm. Answer y, or give --yes")
         return False
     assert preflight.placement
-    moved = np.linalg.norm(station.tracker.position - preflight.placement.ground, axis=1) > 0.05
-    for index in np.flatnonzero(moved):
-        station.announce(int(index), "slot", "refuse", "it was moved after the checks. Start again.")
-    return not moved.any()
+    changes = {
+        "was moved": np.linalg.norm(station.tracker.position - preflight.placement.ground, axis=1) > 0.05,
+        "has restarted": station.rebooted,
+        "has fallen silent": station.link_age > STALE_S,
+        "is no longer seen": station.pose_age() > STALE_S,
+    }
+    for change, drones in changes.items():
+        for index in np.flatnonzero(drones).tolist():
+            station.announce(
+                index, "ready", "refuse", f"{station.names[index]} {change} since its checks. Start again."
+            )
+    return not any(drones.any() for drones in changes.values())
 
 
 def _fly_checked(station: Station, briefing: Briefing, preflight: Preflight, result: FlightResult) -> None:
@@ -131,10 +142,13 @@ def _fly_checked(station: Station, briefing: Briefing, preflight: Preflight, res
         result.outcome, pilot = "aborted", sortie.pilot
         aloft = np.flatnonzero(pilot.active & ~(pilot.landing & pilot.watch.on_floor())).tolist()
         try:
-            station.announce(None, "software", "land-all", f"{type(error).__name__}: {error}")
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            station.announce(None, "software", "land-all", f"{error!r} in {place.name}, line {place.lineno}")
             station.enter(Phase.LANDING)
         finally:
             last_resort.land_everyone(station, preflight.floor, aloft)
+        if isinstance(error, KeyboardInterrupt):
+            raise
         return
     cut_by_operator = station.operator.order() == Order.STOP
     result.outcome = "completed" if sortie.completed and not cut_by_operator else "aborted"

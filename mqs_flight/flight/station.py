@@ -20,6 +20,7 @@ KEEP_ALIVE_HZ = 4.0
 LINK_POLL_HZ = 25.0
 HEALTH_HZ = 10.0
 OLDEST_POSE_SENT_S = 0.06  # since its arrival
+UPTIME_WRAP_S = 16_770.0  # a drone's 24-bit clock falls back by nearly 2²⁴ ms when it wraps
 
 Steps = Generator[None, None, None]
 """A procedure that yields at the end of its work for each tick."""
@@ -55,6 +56,7 @@ class Station:
         self.sightings: list[Sighting] = []  # of this tick
         self.reports: list[Telemetry | None] = [None] * count
         self.link_age = np.full(count, np.inf)
+        self.rebooted = np.zeros(count, dtype=np.bool_)  # since we connected: parameters and trajectory are gone
         self.links_polled = False  # in this tick
         self.health: Health | None = None
         self.feeding = False  # poses to the drones
@@ -78,7 +80,7 @@ class Station:
         self.drones = [self.drones[index] for index in order]
         self.names = tuple(self.names[index] for index in order)
         self.reports = [self.reports[index] for index in order]
-        self.link_age, self._unsent = self.link_age[order], self._unsent[order]
+        self.link_age, self.rebooted, self._unsent = self.link_age[order], self.rebooted[order], self._unsent[order]
         self.tracker.reorder(order)
         self.sightings = []
         self._delivered.clear()
@@ -95,7 +97,7 @@ class Station:
         self._take_poses()
         self.links_polled = self._link_pace.due(self.now)
         if self.links_polled:
-            self.reports = [drone.telemetry() for drone in self.drones]
+            self._take_reports()
             self.link_age = self.now - np.array([drone.status().heard_s for drone in self.drones])
 
     def account(self) -> None:
@@ -133,6 +135,12 @@ class Station:
     def tell(self, news: Event | Check) -> None:
         with suppress(Exception):  # a broken display is no reason to disturb a flight
             self.operator.tell(news)
+
+    def _take_reports(self) -> None:
+        for index, (drone, last) in enumerate(zip(self.drones, self.reports, strict=True)):
+            self.reports[index] = report = drone.telemetry() or last
+            if report and last and 0.0 < last.uptime_s - report.uptime_s < UPTIME_WRAP_S:
+                self.rebooted[index] = True
 
     def _take_poses(self) -> None:
         positioning, frames = self.setup.fleet.positioning, self.poses.poll()

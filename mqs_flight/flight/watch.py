@@ -43,7 +43,6 @@ class Watch:
         self._station, self._airspace = station, airspace
         self._ground_z = ground[:, 2]
         self._low_volts = [drone.parameters().get("pm.lowVoltage", DEFAULT_LOW_VOLTS) for drone in station.drones]
-        self._uptime_s = [0.0] * station.count
         self.signals = np.full((len(Signal), station.count), np.nan)
 
     def on_floor(self) -> Bools:
@@ -65,7 +64,7 @@ class Watch:
         signals[Signal.FALLEN] = fresh & self.on_floor() & (intended[:, 2] > self._ground_z + WELL_ABOVE_M)
         signals[Signal.LOOP_LATE] = station.late_s
         if station.links_polled:
-            signals[Signal.LINK_AGE] = station.link_age
+            signals[Signal.LINK_AGE], signals[Signal.REBOOTED] = station.link_age, station.rebooted
             self._read_reports(station.reports)
         return signals
 
@@ -84,6 +83,3 @@ class Watch:
                 continue
             self.signals[Signal.BATTERY_SHORTFALL, index] = self._low_volts[index] - report.battery_v
             self.signals[Signal.DISABLED, index] = bool(report.supervisor & (TUMBLED | LOCKED | CRASHED))
-            # The 24-bit clock also falls back when it wraps, after 4.66 hours.
-            self.signals[Signal.REBOOTED, index] = 0.0 < self._uptime_s[index] - report.uptime_s < 16_770.0
-            self._uptime_s[index] = report.uptime_s

@@ -28,7 +28,7 @@ from mqs_flight.sim.testbed import Testbed
 from mqs_flight.workflows.flight_files import fly_to_files
 from mqs_flight.workflows.output import Result, output_folder
 from mqs_flight.workflows.planning import make_plan, mission_profile
-from mqs_flight.workflows.preparing import Prepared, crew, prepare, require_crazyflies
+from mqs_flight.workflows.preparing import Prepared, crew, prepare, require_crazyflies, require_radio
 
 PLACING_ERROR_M, PLACING_ERROR_RAD = 0.025, 0.15  # of a drone that is set down by hand
 TRUTH_BATCH = 500  # frames
@@ -50,6 +50,7 @@ def dry_run(
     require_crazyflies(mission)
     staged = [parse_fault(text, mission.formation.count) for text in faults]
     fleet = fleet and crew(fleet, mission)
+    require_radio(mission, fleet)
     if output is not None:
         output_folder(output, mission.name, "dry-run")  # refuse a taken folder before the work
     flight = MockFlight(mission, plan or make_plan(mission, fleet, progress), seed, fleet, staged, realtime=realtime)

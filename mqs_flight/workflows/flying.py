@@ -22,7 +22,7 @@ from mqs_flight.formats.profile_file import load_profile
 from mqs_flight.hardware.clock import WallClock
 from mqs_flight.hardware.mocap.sources import open_poses
 from mqs_flight.hardware.station import open_swarm
-from mqs_flight.model.errors import RefusedError
+from mqs_flight.model.errors import NoSafePlanError, RefusedError
 from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
@@ -32,7 +32,7 @@ from mqs_flight.planning.radio_budget import radio_budget
 from mqs_flight.workflows.flight_files import fly_to_files, refuse
 from mqs_flight.workflows.output import Result, output_folder
 from mqs_flight.workflows.planning import make_plan
-from mqs_flight.workflows.preparing import crew, make_setup, prepare, require_crazyflies, setup_checks
+from mqs_flight.workflows.preparing import crew, make_setup, prepare, require_crazyflies, require_radio, setup_checks
 
 
 def fly(
@@ -44,6 +44,7 @@ def fly(
 ) -> Result:
     require_crazyflies(mission)
     fleet = crew(fleet, mission)
+    require_radio(mission, fleet)
     if output is not None:
         output_folder(output, mission.name, "flight")  # refuse a taken folder before the work
     prepared = prepare(mission, make_plan(mission, fleet, progress), fleet, seed=None)
@@ -94,20 +95,27 @@ def check(
 
 def _check_files(mission: Mission | None, fleet: Fleet, progress: Progress) -> tuple[Setup, Plan | None, list[Check]]:
     found: list[Check] = []
-    if mission:
-        require_crazyflies(mission)
-        if len(fleet.drones) >= mission.formation.count:
-            fleet = crew(fleet, mission)
-            prepared = prepare(mission, make_plan(mission, fleet, progress), fleet, seed=None)
-            return prepared.setup, prepared.briefing.plan, list(prepared.checks)
+    if mission and len(fleet.drones) < mission.formation.count:
         short = f"{len(fleet.drones)} drone(s), but {mission.name} needs {mission.formation.count}"
         found.append(Check("fleet", None, "fail", f"{short}. Add drones, or lower formation.followers."))
+    elif mission:
+        fleet = crew(fleet, mission)
+        stage = "radio"
+        try:
+            require_radio(mission, fleet)
+            stage = "plan"
+            require_crazyflies(mission)
+            prepared = prepare(mission, make_plan(mission, fleet, progress), fleet, seed=None)
+            return prepared.setup, prepared.briefing.plan, list(prepared.checks)
+        except (NoSafePlanError, RefusedError) as error:
+            found.append(Check(stage, None, "fail", str(error)))
     flight = mission.flight if mission else FlightSettings()
     setup = make_setup(fleet, load_profile(FlightSettings().profile), radio_budget(flight, len(fleet.drones), fleet))
     # Without a mission nobody has said which link, or how many of the drones, will fly.
     found += [
         replace(each, status="warn") if each.name == "radio" and each.status == "fail" else each
         for each in setup_checks(setup, real=True)
+        if not (mission and each.name == "radio")
     ]
     return setup, None, found
 

@@ -18,7 +18,7 @@ from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
 from mqs_flight.model.profile import MELLINGER, Profile
 from mqs_flight.model.radio import RadioBudget
-from mqs_flight.planning.radio_budget import describe_budget
+from mqs_flight.planning.radio_budget import describe_budget, radio_budget
 from mqs_flight.workflows.planning import mission_profile
 
 LIBRARIES = ("cflib", "numpy", "scipy", "numba", "mcap")
@@ -46,6 +46,12 @@ def crew(fleet: Fleet, mission: Mission) -> Fleet:
     spare = ", ".join(drone.name for drone in fleet.drones[need:])
     notes = (f"The first {need} drones fly. Take the others out of the arena: {spare}.",) if spare else ()
     return replace(fleet, drones=fleet.drones[:need], notes=(*fleet.notes, *notes))
+
+
+def require_radio(mission: Mission, fleet: Fleet | None) -> None:
+    """Planning for an overloaded radio would only search long and in vain."""
+    if problem := radio_budget(mission.flight, mission.formation.count, fleet).problem:
+        raise RefusedError(problem)
 
 
 def make_setup(fleet: Fleet, profile: Profile, radio: RadioBudget) -> Setup:

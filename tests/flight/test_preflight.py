@@ -116,3 +116,10 @@ def test_firmware_versions():
 
 def test_noisy_mocap_is_not_taken_for_a_wrong_pairing():
     assert flown(staged(mocap_noise_m=0.004, seed=1))[0].outcome == "completed"
+
+
+def test_a_battery_that_is_changed_while_the_question_waits_refuses_the_flight():
+    flight, slow = staged("reboot:3@preflight:9+1"), Script()
+    slow.consent = lambda: flight.lab.time > 16 or None
+    assert refusal(flight, slow) == []
+    assert [event.detail[:17] for event in flight.events if event.kind == "ready"] == ["cf3 has restarted"]

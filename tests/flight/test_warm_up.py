@@ -9,7 +9,8 @@ from mqs_flight.model.record import Phase
 from tests.flight.stage import Script, staged
 
 def loaded():
-    modules = [module for name, module in sys.modules.items() if name.startswith(("mqs_flight.flight", "mqs_flight.model"))]
+    layers = ("mqs_flight.flight", "mqs_flight.model")
+    modules = [module for name, module in sys.modules.items() if name.startswith(layers)]
     kernels = {k for module in modules for k in vars(module).values() if hasattr(k, "nopython_signatures")}
     return sorted((kernel.__name__, len(kernel.signatures)) for kernel in kernels)
 

@@ -11,10 +11,11 @@ from mqs_flight.formats.log.reader import read_log
 from mqs_flight.formats.mission_file import load_mission
 from mqs_flight.model.errors import InputError, RefusedError
 from mqs_flight.model.fleet import Fleet, FleetDrone, Positioning
+from mqs_flight.model.record import Phase
 from mqs_flight.planning.radio_budget import suggested_uris
 from mqs_flight.workflows.analysing import exit_status
 from mqs_flight.workflows.dry_run import dry_run
-from tests.flight.stage import flown, planned, staged
+from tests.flight.stage import Script, flown, planned, staged
 
 EIGHT = list(range(1, 9))
 
@@ -93,20 +94,21 @@ def test_other_laws_methods_and_airframes_hold_delta(overrides):
     assert truth["max_deviation_m"] < 0.15
 
 
-def test_coupling_decides_how_much_a_follower_inherits():
-    def shift_of_follower(coupling):
-        ends = []
-        for faults in ((), ("gust:1@0",)):
-            flight = staged(*faults, flight={"coupling": coupling})
-            places = []
-            flight.witness_frame = lambda frame, places=places: (
-                0.8 < frame.mission_t_s < 1.2 and places.append(frame.position[3])
-            )
-            flight.run()
-            ends.append(np.mean(places, axis=0))
-        return np.linalg.norm(ends[1] - ends[0])
+@pytest.mark.parametrize("coupling", [0.0, 0.5, 1.0])
+def test_a_follower_inherits_its_leaders_error_times_the_coupling(coupling):
+    """The leaders are made to believe in 6 g too much, which lifts them by 47 mm."""
+    flight, errors = staged(flight={"coupling": coupling}), []
 
-    assert shift_of_follower(0.0) < 0.002 < 0.008 < shift_of_follower(1.0)
+    def mislead(_):
+        for index in flight.order[:3]:
+            mass = flight.lab.boards[index].controller.parameters["ctrlMel.mass"]
+            flight.lab.vehicles.set_parameter(index, "ctrlMel.mass", mass + 0.006)
+
+    flight.witness_frame = lambda frame: frame.mission_t_s > 2 and errors.append((frame.position - frame.planned)[:, 2])
+    flight.run(None, Script(Phase.MISSION, 0.0, mislead))
+    error = np.mean(errors, axis=0)
+    assert error[:3].mean() == pytest.approx(0.047, abs=0.012)
+    assert error[3] == pytest.approx(coupling * error[:3].mean(), abs=0.008)
 
 
 def small_fleet(plan, **changes):
@@ -137,7 +139,7 @@ def test_other_positioning(positioning, tmp_path):
 
 
 def test_a_crazyswarm2_fleet_flies_as_it_is(samples, tmp_path):
-    mission = load_mission("small-lab", ["flight.link=scheduled", "arena.obstacles=[]"])
+    mission = load_mission("small-lab", ["flight.link=scheduled", "arena={min: [-3, -3, 0], max: [3, 3, 2.5]}"])
     summary = dry_run(mission, tmp_path, fleet=load_fleet(samples / "fleet/dbcbs/crazyflies.yaml")).summary
     assert summary["verdict"] == "within"
     assert {drone["name"] for drone in summary["drones"]} == {"cf14", "cf15", "cf16", "cf17"}
@@ -145,9 +147,15 @@ def test_a_crazyswarm2_fleet_flies_as_it_is(samples, tmp_path):
 
 def test_an_overloaded_radio_is_refused_before_take_off(tmp_path):
     mission = load_mission("indoor", ["flight.radios=1", "flight.rate_hz=100"])
-    summary = dry_run(mission, tmp_path).summary
+    with pytest.raises(RefusedError, match=r"overloaded.*To fix it"):
+        dry_run(mission, tmp_path)
+
+
+def test_a_flight_refused_on_the_ground_leaves_a_log_that_says_why(tmp_path):
+    mission, plan = planned()
+    summary = dry_run(mission, tmp_path, faults=["mocap:2@preflight:0"], plan=plan).summary
     assert (summary["outcome"], exit_status(summary), summary["truth"]["landed"]) == ("refused", 3, [])
-    assert "dongle" in " ".join(summary["reasons"])
+    assert "cf2" in " ".join(summary["reasons"])
 
 
 def test_the_papers_vehicle_and_too_few_drones_are_turned_away(tmp_path):
