@@ -130,9 +130,9 @@ def columns(plan: Plan, floor: float) -> Iterator[Check]:
     """Take-off under the first positions is checked where the drones stand; this is the landing under the last."""
     needed, blocked = plan.delta + plan.epsilon, False
     for index, place in enumerate(plan.positions(plan.duration)):
-        if (room := column_clearance(plan.arena, place, floor)) < needed - 2e-3:
+        if (room := max(0.0, column_clearance(plan.arena, place, floor))) < needed - 2e-3:
             blocked = True
-            found = f"drone {index + 1} would land at ({place[0]:.2f}, {place[1]:.2f}), {max(0.0, room):.2f} m from an obstacle"
+            found = f"drone {index + 1} would land at ({place[0]:.2f}, {place[1]:.2f}), {room:.2f} m from an obstacle"
             yield Check("landing", None, "fail", f"{found}; δ + ε is {needed:.2f} m. End the mission over free floor.")
     if not blocked:
         yield Check("landing", None, "ok", "every landing column is free")

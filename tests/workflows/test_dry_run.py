@@ -155,7 +155,7 @@ def test_a_flight_refused_on_the_ground_leaves_a_log_that_says_why(tmp_path):
     mission, plan = planned()
     summary = dry_run(mission, tmp_path, faults=["mocap:2@preflight:0"], plan=plan).summary
     assert (summary["outcome"], exit_status(summary), summary["truth"]["landed"]) == ("refused", 3, [])
-    assert "cf2" in " ".join(summary["reasons"])
+    assert (2, "body", "refuse") in [(event["drone"], event["kind"], event["action"]) for event in summary["events"]]
 
 
 def test_the_papers_vehicle_and_too_few_drones_are_turned_away(tmp_path):
