@@ -8,7 +8,7 @@ from mqs_flight.analysis import wording
 from mqs_flight.analysis.breakdown import Breakdown
 from mqs_flight.analysis.evidence import Evidence
 from mqs_flight.analysis.findings import Finding
-from mqs_flight.analysis.hover import usual_extra_mass
+from mqs_flight.analysis.hover import bobbing, usual_extra_mass
 from mqs_flight.analysis.incidents import incidents, refusals
 from mqs_flight.analysis.wording import length, sentence
 from mqs_flight.model.formation import LEADERS
@@ -17,6 +17,8 @@ from mqs_flight.model.profile import PID
 # Each lies beyond what well set-up Crazyflies show, in recorded flights and in the mock.
 PRESSED_SHARE = 0.8  # of δ; below it the ordinary errors need no advice
 MASS_KG = 0.002
+STEADY_RATIO = 4.0  # of a hover's sag over its wander
+BOB_M, BOB_REGULARITY = 0.006, 0.65
 HEIGHT_OFFSET_M, LEVEL_OFFSET_M = 0.025, 0.05
 LAG_S = 0.2
 JITTER_M = 0.0015
@@ -24,15 +26,18 @@ RATE_SHARE = 0.8  # of the budgeted setpoints
 PUSH_RATIO = 2.0  # of a drone's peak own error over that of the usual drone, and over its own median
 MOTION_SHARE = 0.6
 INHERITED_SHARE = 0.5
-FAULTS = ("link", "reboot", "motor", "battery")  # the drone's path after one of these says nothing of its tuning
+FAULTS = ("link", "reboot", "motor", "battery")  # each accounts for all of a drone's error
 
 Parts = Mapping[int, Breakdown]
 
 
 def diagnose(evidence: Evidence) -> list[Finding]:
     """Each rule sees only the drones whose error no earlier one has explained."""
-    findings = [*refusals(evidence), *incidents(evidence), *_radio(evidence), *_jitter(evidence)]
-    explained = {drone for finding in findings if finding.cause in FAULTS for drone in finding.drones}
+    setup = [*_latency(evidence), *_controller(evidence)] or [*_too_quick(evidence)]
+    events = [finding for finding in incidents(evidence) if not any(_follows(finding, cause) for cause in setup)]
+    findings = [*refusals(evidence), *events, *setup, *_radio(evidence), *_jitter(evidence)]
+    decisive = [*setup, *(finding for finding in events if finding.cause in FAULTS)]
+    explained = {drone for finding in decisive for drone in finding.drones}
     rules: tuple[Callable[[Evidence, Parts], Iterator[Finding]], ...] = (_law, _lag, _push, _speed_or_air, _offset)
     for rule in rules:
         found = list(rule(evidence, {drone: part for drone, part in evidence.parts.items() if drone not in explained}))
@@ -40,6 +45,12 @@ def diagnose(evidence: Evidence) -> list[Finding]:
             explained.update(drone for finding in found for drone in finding.drones)
         findings += found
     return [*findings, *_inherited(evidence), *_mass(evidence), *_strayed(evidence, findings)]
+
+
+def _follows(incident: Finding, setup: Finding) -> bool:
+    """A set-up that cannot keep up makes leaders seem not to start, and can throw sound drones over."""
+    thrown = incident.cause == "motor" and (len(incident.drones) > 1 or setup.cause == "latency")
+    return thrown or incident.cause == "start"
 
 
 def _pressed(evidence: Evidence) -> bool:
@@ -59,11 +70,47 @@ def _finding(cause: str, values: Mapping[int, float], predicate: str, advice: st
     return Finding(cause, tuple(sorted(values)), f"Drone {worst} {predicate}.{likewise}", advice)
 
 
+def _latency(evidence: Evidence) -> Iterator[Finding]:
+    """Late positions take the damping out of the height loop first, and do so for the whole swarm."""
+    tracks = evidence.record.tracks if evidence.record.header else ()
+    bobs = {track.id: bob for track in tracks if (bob := bobbing(track)) and bob.regularity > BOB_REGULARITY}
+    sizes = {drone: bob.size_m for drone, bob in bobs.items() if bob.size_m > BOB_M}
+    if 2 * len(sizes) > len(tracks):
+        bob = bobs[_largest(sizes)]
+        text = f"bobs by {length(bob.size_m)} RMS, once in {bob.period_s:.1f} s, as drones do whose positions come late"
+        advice = "Turn off the tracker's smoothing and wire its network. `mqs calibrate` measures the latency."
+        yield _finding("latency", sizes, text, advice)
+
+
+def _controller(evidence: Evidence) -> Iterator[Finding]:
+    header = evidence.record.header
+    if header is None or not (_pressed(evidence) or evidence.record.outcome == "aborted"):
+        return
+    if ids := tuple(i for i, values in enumerate(header.parameters, 1) if values.get("stabilizer.controller") == PID):
+        text = sentence(
+            f"{wording.drones(ids)} flew under PID, which ignores planned velocity and so trails its setpoint"
+        )
+        yield Finding("controller", ids, text, "Choose a Mellinger profile in flight.profile, or a longer duration.")
+
+
+def _too_quick(evidence: Evidence) -> Iterator[Finding]:
+    header, judgement = evidence.record.header, evidence.judgement
+    if header is None or header.follow != "plan" or not _pressed(evidence):
+        return
+    plan = header.plan
+    if (predicted := plan.predicted_max_deviation_m or 0.0) > plan.delta:
+        text = f"The plan is too quick: at {plan.duration:.1f} s it was predicted to stray by {length(predicted)}."
+        ids = tuple(drone.track.id for drone in judgement.drones)
+        yield Finding("speed", ids, text, "Lengthen planner.duration, or set it to auto.")
+
+
 def _mass(evidence: Evidence) -> Iterator[Finding]:
     header = evidence.record.header
     for sign, side, setting in ((1, "low", "light"), (-1, "high", "heavy")):
         masses = {
-            i: hover.extra_mass_kg for i, hover in evidence.hovers.items() if sign * hover.extra_mass_kg > MASS_KG
+            i: hover.extra_mass_kg
+            for i, hover in evidence.hovers.items()
+            if sign * hover.extra_mass_kg > MASS_KG and abs(hover.sag_m) > hover.wander_m * STEADY_RATIO
         }
         if not masses or header is None:
             continue
@@ -122,8 +169,6 @@ def _lag(evidence: Evidence, parts: Parts) -> Iterator[Finding]:
         return
     if header is None:
         advice = "PID and position-only setpoints lag so. Use Mellinger, and send velocity and acceleration too."
-    elif header.parameters[_largest(lags) - 1].get("stabilizer.controller") == PID:
-        advice = "PID ignores planned velocity and acceleration: choose a Mellinger profile in flight.profile."
     else:
         advice = "Check its link's delay, and that its profile is the one for its airframe."
     yield _finding("lag", lags, f"trails its setpoint by {max(lags.values()):.2f} s", advice)
@@ -138,6 +183,9 @@ def _push(evidence: Evidence, parts: Parts) -> Iterator[Finding]:
         large = part.own_peak_m > 0.6 * (evidence.judgement.delta or np.inf)
         if large and part.own_peak_m > PUSH_RATIO * usual and part.motion_share < MOTION_SHARE:
             pushed[drone] = part.own_peak_m
+    if plan := evidence.record.plan:  # a follower of a pushed drone struggles to keep up with its setpoint
+        heard = {drone: plan.formation.neighbours[drone - 1] + 1 for drone in pushed}
+        pushed = {i: peak for i, peak in pushed.items() if all(pushed.get(j, 0.0) < peak for j in heard[i])}
     if pushed and _pressed(evidence):
         part = parts[_largest(pushed)]
         text = f"was pushed {length(part.own_peak_m)} off its setpoint at {part.own_peak_t:.2f} s"
@@ -161,7 +209,7 @@ def _speed_or_air(evidence: Evidence, parts: Parts) -> Iterator[Finding]:
         text = f"The error comes with the motion: the reference's speed and acceleration explain {share:.0%} of it."
         advice = "Fly it more slowly."
         if evidence.record.header:
-            advice = "Lengthen planner.duration. If it was auto, run `mqs calibrate`, which also measures the latency."
+            advice = "For more margin lengthen planner.duration, or plan with a profile from `mqs calibrate`."
         yield Finding("speed", tuple(parts), text, advice)
     else:
         text = f"The error wanders by {length(float(np.sqrt(varying.mean())))} RMS, mostly regardless of the motion."
@@ -194,7 +242,7 @@ def _jitter(evidence: Evidence) -> Iterator[Finding]:
 
 
 def _radio(evidence: Evidence) -> Iterator[Finding]:
-    plan, mission = evidence.record.plan, evidence.judgement.span
+    plan, mission = evidence.record.plan, evidence.judgement.mission
     if evidence.record.header is None or plan is None or plan.radio is None or mission is None:
         return
     shortfalls = {}

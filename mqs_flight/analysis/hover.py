@@ -1,4 +1,4 @@
-"""What the hover before the trim says about each drone's mass."""
+"""What the drones' heights say: of their mass, from the hover before the trim, and of delays, from bobbing."""
 
 from typing import NamedTuple
 
@@ -11,12 +11,21 @@ from mqs_flight.model.profile import MELLINGER
 from mqs_flight.model.record import FlightRecord, Phase, Track
 
 MIN_SAMPLES = 10
+BOB_STEP_S, BOB_LONGEST_S = 0.05, 60.0
+BOB_HALF_PERIODS = range(7, 15)  # steps: round the height loop's own frequency, about 1 Hz
 GAINS = ("ctrlMel.kp_z", "ctrlMel.ki_z", "ctrlMel.i_range_z")
 
 
 class Hover(NamedTuple):
     sag_m: float  # below the planned height
+    wander_m: float  # standard deviation of the height meanwhile
     extra_mass_kg: float  # beyond ctrlMel.mass; weak motors look the same
+
+
+class Bobbing(NamedTuple):
+    size_m: float  # RMS of the height error about its running mean
+    period_s: float
+    regularity: float  # minus the autocorrelation at half that period; 1 for a sine
 
 
 def usual_extra_mass(sag_m: float) -> float:
@@ -54,4 +63,24 @@ def _hover(track: Track, take_off_s: float, averaged: Span, kp: float, ki: float
     if np.count_nonzero(steady) < MIN_SAMPLES:
         return None
     integral = np.clip(np.cumsum(sag * np.diff(t, prepend=t[0])), -i_range, i_range)
-    return Hover(float(sag[steady].mean()), float((kp * sag + ki * integral)[steady].mean() / GRAVITY))
+    force = (kp * sag + ki * integral)[steady].mean()
+    return Hover(float(sag[steady].mean()), float(sag[steady].std()), float(force / GRAVITY))
+
+
+def bobbing(track: Track) -> Bobbing | None:
+    """From the trim to the mission's end, in our own logs."""
+    if track.setpoint is None or track.phase is None:
+        return None
+    error = track.position[:, 2] - track.setpoint[:, 2]
+    flying = np.isfinite(error) & (track.phase >= Phase.TRIM) & (track.phase <= Phase.MISSION)
+    t = track.t[flying]
+    times = np.arange(t[0], min(t[-1], t[0] + BOB_LONGEST_S), BOB_STEP_S) if len(t) else t
+    width = 2 * BOB_HALF_PERIODS[-1] + 1
+    if len(times) < 2 * width:
+        return None
+    heights = np.interp(times, t, error[flying])
+    wave = heights[width // 2 : -(width // 2)] - np.convolve(heights, np.full(width, 1 / width), "valid")
+    if not wave.any():
+        return None
+    regularity, half = max((-float(wave[k:] @ wave[:-k] / (wave @ wave)), k) for k in BOB_HALF_PERIODS)
+    return Bobbing(float(wave.std()), 2 * half * BOB_STEP_S, regularity)
