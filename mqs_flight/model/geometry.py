@@ -56,6 +56,11 @@ def bound_distances(arena: Arena, points: Floats) -> Floats:
     return np.concatenate([points - arena.min, arena.max - points], axis=-1)
 
 
+def obstacle_corners(arena: Arena) -> Floats:
+    """(2, 3) the lower and upper corner of a box round all obstacles; (0, 3) with none."""
+    return arena_parts(arena)[0].tree[1].reshape(2, 3) if arena.obstacles else np.empty((0, 3))
+
+
 def nearest_obstacle(
     arena: Arena, bodies: Floats, radius: ArrayLike = 0.0, limit: float = np.inf
 ) -> tuple[Floats, Ints]:

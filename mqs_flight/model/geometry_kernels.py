@@ -16,6 +16,7 @@ Vector = tuple[float, float, float]
 GENERAL, BOX, CYLINDER = 0, 1, 2
 SAME_SIDE = 0.7  # two contacts whose normals have a larger cosine count as one
 _GAP = 1e-10  # m, between the bounds at which the iteration stops
+_MANY_PARTS = 4  # under a node, for its box to be worth an exact look
 _DEPTH = 64  # of the traversal stack; a tree of 2³² parts needs 33
 
 
@@ -119,11 +120,13 @@ def _prism_distance(point: Vector, radius: float, kind: int, prisms: Floats, par
 
 
 @njit(cache=True, inline="always")
-def _box_gap(tree: Floats, node: int, low: Vector, high: Vector) -> float:
+def _box_gap(tree: Floats, node: int, low: Vector, high: Vector, radius: float) -> float:
+    """From a node's box to another box that a horizontal disc sweeps."""
     x = max(0.0, max(tree[node, 0] - high[0], low[0] - tree[node, 3]))
     y = max(0.0, max(tree[node, 1] - high[1], low[1] - tree[node, 4]))
     z = max(0.0, max(tree[node, 2] - high[2], low[2] - tree[node, 5]))
-    return math.sqrt(x * x + y * y + z * z)
+    level = max(0.0, math.sqrt(x * x + y * y) - radius)
+    return math.sqrt(level * level + z * z)
 
 
 @njit(cache=True, nogil=True)
@@ -145,7 +148,8 @@ def nearest_parts(
     hides the parts on that side.
     """
     leaves = len(tree) // 2
-    stack = np.empty(_DEPTH, np.int64)
+    stack, box = np.empty(_DEPTH, np.int64), np.empty((8, 3))
+    zero = len(box) - 8  # a literal would have `_separation` compiled twice
     for body in range(len(radii)):
         first, radius, best = body * size, radii[body], distances[body]
         low = high = _row(points, first)
@@ -153,17 +157,23 @@ def nearest_parts(
             x, y, z = _row(points, index)
             low = min(low[0], x), min(low[1], y), min(low[2], z)
             high = max(high[0], x), max(high[1], y), max(high[2], z)
-        low, high = _add(low, -radius, (1.0, 1.0, 0.0)), _add(high, radius, (1.0, 1.0, 0.0))
         hidden = _row(contacts, body) if len(contacts) else (0.0, 0.0, 0.0)
         stack[0], depth = 1, 1
         while depth:
             depth -= 1
             node = stack[depth]
-            gap = _box_gap(tree, node, low, high)
+            gap = _box_gap(tree, node, low, high, radius)
             if gap > 0.0 and gap >= best:
                 continue
             if node < leaves:
-                nearer = 2 * node + (_box_gap(tree, 2 * node + 1, low, high) < _box_gap(tree, 2 * node, low, high))
+                if size > 1 and node * _MANY_PARTS < leaves:  # a slanted body fills little of its own box
+                    for corner in range(8):
+                        for axis in range(3):
+                            box[corner, axis] = tree[node, axis + 3 * (corner >> axis & 1)]
+                    if _separation(points, first, first + size, box, zero, zero + 8, radius, best)[0] >= best > 0.0:
+                        continue
+                left = _box_gap(tree, 2 * node, low, high, radius)
+                nearer = 2 * node + (_box_gap(tree, 2 * node + 1, low, high, radius) < left)
                 stack[depth], stack[depth + 1] = nearer ^ 1, nearer
                 depth += 2
                 continue
@@ -183,6 +193,8 @@ def nearest_parts(
                 if len(contacts):
                     for axis in range(3):
                         contacts[body, axis], contacts[body, 3 + axis] = normal[axis], witness[axis]
+            if best <= 0.0:
+                break
         distances[body] = best
 
 
@@ -198,7 +210,7 @@ def crossings(points: Floats, tree: Floats, spans: Ints, vertices: Floats, count
         while depth:
             depth -= 1
             node = stack[depth]
-            if _box_gap(tree, node, point, (point[0], point[1], 1e300)) > 0.0:
+            if _box_gap(tree, node, point, (point[0], point[1], 1e150), 0.0) > 0.0:
                 continue
             if node < leaves:
                 stack[depth], stack[depth + 1] = 2 * node, 2 * node + 1

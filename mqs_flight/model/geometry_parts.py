@@ -75,19 +75,23 @@ def _parts(obstacles: Sequence[Obstacle]) -> Parts:
     swept = np.outer(prisms[:, 3] * (spans[:, 2] == kernels.CYLINDER), [1, 1, 0])
     low = np.concatenate([hull.min(axis=1) for hull in hulls]) - swept
     high = np.concatenate([hull.max(axis=1) for hull in hulls]) + swept
-    order = _z_order((low + high) / 2)
+    order = _tree_order((low + high) / 2)
     vertices = np.concatenate([hull.reshape(-1, 3) for hull in hulls])
     return Parts(_tree(low[order], high[order]), spans[order], vertices, prisms[order], owners[order])
 
 
-def _z_order(centres: Floats) -> Ints:
-    """An order in which neighbours in space are mostly neighbours in the list."""
-    bits = 16
-    cells = ((centres - centres.min(axis=0)) / (np.ptp(centres, axis=0).max() or 1) * (2**bits - 1)).astype(np.int64)
-    codes = np.zeros(len(centres), np.int64)
-    for bit, axis in itertools.product(range(bits), range(3)):
-        codes |= (cells[:, axis] >> bit & 1) << (3 * bit + axis)
-    return np.argsort(codes, kind="stable")
+def _tree_order(centres: Floats) -> Ints:
+    """Sorts the parts under each node along their longest axis, so that its two children lie side by side."""
+    order, size = np.arange(len(centres)), 1 << (len(centres) - 1).bit_length()
+    while size > 2:
+        firsts, nodes = np.arange(0, len(centres), size), np.arange(len(centres)) // size
+        placed = centres[order]
+        low = np.minimum.reduceat(placed, firsts)
+        extents = np.maximum.reduceat(placed, firsts) - low
+        axes = extents.argmax(axis=1)[nodes]
+        along = (placed[np.arange(len(placed)), axes] - low[nodes, axes]) / (2 * extents[nodes, axes] + 1e-30)
+        order, size = order[np.argsort(nodes + along)], size // 2
+    return order
 
 
 def _tree(low: Floats, high: Floats) -> Floats:

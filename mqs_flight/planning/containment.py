@@ -116,7 +116,7 @@ class Containment:
         travel = np.linalg.norm(((goal - start) * shape.metric(self.leaders))[shape.SHAPE])
         count = 2
         if self.kind == "footprint" and travel > 0:
-            count = self.sample_count(travel + np.linalg.norm((goal - start)[shape.CENTRE]))
+            count = self.sample_count(float(travel + np.linalg.norm((goal - start)[shape.CENTRE])))
         return bool(self.sweep_slack(np.linspace(start, goal, count)).min() >= needed)
 
     def obstruction(self, configuration: Floats) -> str:

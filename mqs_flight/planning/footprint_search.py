@@ -185,7 +185,7 @@ def _search(
                     for axis in range(3):
                         body[corner, axis] = value = centres[place, axis] + corners[form, corner, axis]
                         distance[0] = min(distance[0], min(value - bounds[0, axis], bounds[1, axis] - value))
-                nearest_parts(body, np.int64(3), radius, tree, spans, vertices, prisms, distance, owner, no_contacts)
+                nearest_parts(body, len(body), radius, tree, spans, vertices, prisms, distance, owner, no_contacts)
                 slack[other] = distance[0] - margin
             # A flat footprint could hop over a thin slab, unless the two distances leave no room for one.
             if slack[other] < -graze[place] or (climbs and slack[state] + slack[other] + 2 * margin < cell):

@@ -19,13 +19,19 @@ _MODES = 10
 _NODES = 32
 
 
-def optimal_segment(leaders: shape.Planar, start: Floats, goal: Floats) -> Callable[[Floats], Floats]:
-    """Configurations (n, 6) as a function of s = t / T. Height follows the paper's quintic."""
+def optimal_segment(
+    leaders: shape.Planar, start: Floats, goal: Floats, free_stretch: bool
+) -> Callable[[Floats], Floats]:
+    """Configurations (n, 6) as a function of s = t / T. Height follows the paper's quintic.
+
+    Without `free_stretch` only the rotation is optimised, and the stretch never exceeds that of the ends.
+    """
+    free = 3 if free_stretch else 1
 
     def configurations(s: Floats, modes: Floats) -> Floats:
         blend = np.repeat((s**2 * (3 - 2 * s))[:, None], 6, axis=1)
         blend[:, 2] = s**3 * (10 - 15 * s + 6 * s**2)
-        return start + blend * (goal - start) + np.pad(_bumps(s) @ modes.reshape(_MODES, 3), ((0, 0), (3, 0)))
+        return start + blend * (goal - start) + np.pad(_bumps(s) @ modes.reshape(_MODES, free), ((0, 0), (3, 3 - free)))
 
     nodes, accelerate = _quadrature()
     unit = leaders / shape.metric(leaders)[-1]
@@ -35,11 +41,11 @@ def optimal_segment(leaders: shape.Planar, start: Floats, goal: Floats) -> Calla
         return np.concatenate([accelerations.real, accelerations.imag])
 
     def jacobian(modes: Floats) -> Floats:
-        gradients = shape.offset_gradients(unit, configurations(nodes, modes))
+        gradients = shape.offset_gradients(unit, configurations(nodes, modes))[:free]
         columns = np.tensordot(accelerate, np.einsum("cnl,nm->nlmc", gradients, _bumps(nodes)), 1)
         return np.concatenate([columns.real, columns.imag]).reshape(-1, len(modes))
 
-    modes = np.zeros(3 * _MODES)
+    modes = np.zeros(free * _MODES)
     if (goal - start)[shape.SHAPE].any():
         modes = least_squares(residuals, modes, jacobian, method="lm", ftol=1e-11, max_nfev=200).x
     return lambda s: configurations(s, modes)

@@ -1,6 +1,6 @@
 """`method: paper`: A* for the centre, shapes in proportion to the distance, and a stop at every waypoint."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise, permutations
 
 import numpy as np
@@ -10,7 +10,7 @@ from mqs_flight.model.arrays import Floats, Ints
 from mqs_flight.model.errors import NoSafePlanError
 from mqs_flight.model.mission import Mission
 from mqs_flight.planning import shape
-from mqs_flight.planning.containment import ROUNDING_M, Containment
+from mqs_flight.planning.containment import Containment
 from mqs_flight.planning.motion import Motion, Move, hold
 from mqs_flight.planning.optimal_control import optimal_segment
 from mqs_flight.planning.routes import Router
@@ -108,12 +108,9 @@ def _segments(
 ) -> Iterator[tuple[Move, Floats]]:
     """The move to a waypoint. What is flown leaves the straight way that was searched: if unsafely, it is halved."""
     if abs((end - start)[shape.ROTATION]) <= _LONGEST_TURN:
-        segment = optimal_segment(containment.leaders, start, end)
-        travel = float(np.linalg.norm((end - start) * shape.metric(containment.leaders)))
-        flown = segment(np.linspace(0, 1, 64 + containment.sample_count(1.5 * travel)))
-        too_stretched = shape.stretch(flown).max() > containment.max_stretch * (1 + 1e-5) + ROUNDING_M
+        segment, flown = _within_stretch(containment, start, end)
         slack = containment.sweep_slack(flown)
-        if not too_stretched and slack.min() >= min(needed, needed / 2) - 1e-4 * containment.margin:
+        if slack.min() >= min(needed, needed / 2) - 1e-4 * containment.margin:
             yield (
                 Move(duration, lambda t: shape.positions(containment.leaders, segment(t / duration)), group, True),
                 end,
@@ -121,12 +118,21 @@ def _segments(
             return
         if halvings >= _MAX_HALVINGS:
             worst = flown[slack.argmin()]
-            problem = "breaks the safety inequality" if too_stretched else f"touches {containment.obstruction(worst)}"
             raise NoSafePlanError(
-                f"Near {geometry.describe_point(worst[shape.CENTRE])} the paper's minimum-acceleration motion "
-                f"{problem}. Use planner.method: smooth, or leave more room."
+                f"Near {geometry.describe_point(worst[shape.CENTRE])} the paper's minimum-acceleration motion touches "
+                f"{containment.obstruction(worst)}. Use planner.method: smooth, or leave more room."
             )
         halvings += 1
     middle = (start + end) / 2
-    for ends in (start, middle), (middle, end):
-        yield from _segments(containment, *ends, duration / 2, group, needed, halvings)
+    for first, last in (start, middle), (middle, end):
+        yield from _segments(containment, first, last, duration / 2, group, needed, halvings)
+
+
+def _within_stretch(containment: Containment, start: Floats, end: Floats) -> tuple[Callable[[Floats], Floats], Floats]:
+    """The optimal segment and samples of it. The optimum stretches on the way, unless the safety inequality forbids."""
+    travel = float(np.linalg.norm((end - start) * shape.metric(containment.leaders)))
+    s = np.linspace(0, 1, 64 + containment.sample_count(1.5 * travel))
+    segment = optimal_segment(containment.leaders, start, end, free_stretch=True)
+    if shape.stretch(segment(s)).max() > containment.max_stretch * (1 + 1e-6):
+        segment = optimal_segment(containment.leaders, start, end, free_stretch=False)
+    return segment, segment(s)

@@ -95,7 +95,8 @@ class _Band:
         # The buffer fades in from a start or goal that has less room than it asks for.
         room = containment.slack(self.stations)
         self.room = (room[:, None] + 0.05 * np.abs(samples - stations_u[:, None])).min(axis=0)
-        self.max_strain = max(np.log(containment.max_stretch) - _STRETCH_RESERVE, self._strains(self.initial).max())
+        asked = np.log(shape.stretch(self.stations).max())
+        self.max_strain = max(np.log(containment.max_stretch) - _STRETCH_RESERVE, asked)
 
     def path(self, controls: Floats) -> Path:
         """A spline's stretch is at most that of its control points, so those are cut to the limit."""
@@ -213,7 +214,8 @@ def _contacts(containment: Containment, configurations: Floats, targets: Floats)
     wanted = growths + targets
     shortfalls = targets[:, None, None] - containment.bound_slack(points, discs, growths)
     sample, corner, bound = np.nonzero(shortfalls > 0)
-    found = [(sample, shortfalls[shortfalls > 0], np.vstack([np.eye(3), -np.eye(3)])[bound], points[sample, corner])]
+    found: list[tuple[Ints, Floats, Floats, Floats]] = []
+    found += [(sample, shortfalls[shortfalls > 0], np.vstack([np.eye(3), -np.eye(3)])[bound], points[sample, corner])]
     first = geometry.nearest_contacts(arena, points, discs, wanted.max())
     for side in first, geometry.nearest_contacts(arena, points, discs, wanted.max(), other_than=first):
         sample = np.flatnonzero(side.distances < wanted)

@@ -31,6 +31,10 @@ class Router:
         self.stations = np.array([shape.configuration(goal) for goal in (mission.start, *mission.goals)])
         self.bend_m = 0.7 * mission.planner.max_speed**2 / mission.planner.max_acceleration
         self._grids: dict[tuple[RoundBody, float], SlackGrid] = {}
+        things = np.vstack([geometry.obstacle_corners(mission.arena), self.stations[:, shape.CENTRE]])
+        self._region = np.array(
+            [things.min(axis=0) - 1.5 * containment.radius, things.max(axis=0) + 1.5 * containment.radius]
+        )
         self.cell = self._first_cell(mission)
 
     def moves(self, leg: int) -> bool:
@@ -45,7 +49,8 @@ class Router:
 
     def grid(self, body: RoundBody, cell: float) -> SlackGrid:
         if (body, cell) not in self._grids:
-            self._grids[body, cell] = SlackGrid(self.containment.arena, body, self.stations[0, shape.CENTRE], cell)
+            anchor = self.stations[0, shape.CENTRE]
+            self._grids[body, cell] = SlackGrid(self.containment.arena, body, anchor, cell, self._region)
         return self._grids[body, cell]
 
     def route(self, leg: int) -> Floats:
@@ -85,8 +90,9 @@ class Router:
             route, tightest = self._repaired(shape.spread_evenly(grid.widest_route(*ends), start, goal))
             if tightest is None:
                 return route
+            place = self._tight_place(tightest)
         raise NoSafePlanError(
-            f"{self._not_found(leg)}, down to a grid of {grid.cell:.3g} m: {self._tight_place(tightest)}, is too "
+            f"{self._not_found(leg)}, down to a grid of {grid.cell:.3g} m: {place}, is too "
             f"narrow or within {grid.uncertainty:.2g} m of it. Widen it, or set a finer planner.grid."
             + self._smaller_volume_hint(leg)
         )

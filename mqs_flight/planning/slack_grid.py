@@ -17,17 +17,19 @@ _LINK_CELLS = 3  # how far a start or goal looks for a free node
 
 @dataclass(frozen=True, eq=False)
 class SlackGrid:
-    """Its cells, one round each node, cover every place where the body is inside the arena."""
+    """Its cells, one round each node, cover every place in `region` where the body is inside the arena."""
 
     arena: Arena
     body: RoundBody
     anchor: Floats  # (3,) a node
     cell: float
+    region: Floats  # (2, 3) corners of a box so far round all obstacles that no route gains by leaving it
 
     @cached_property
     def _extent(self) -> Floats:
         """(2, 3) the first and last node, in cells from the anchor."""
         low, high = self.arena.min + self.body.insets[:3], self.arena.max - self.body.insets[3:]
+        low, high = np.maximum(low, self.region[0] - 2 * self.cell), np.minimum(high, self.region[1] + 2 * self.cell)
         ends = np.rint((np.array([low, high]) - self.anchor) / self.cell)
         return np.array([np.minimum(ends[0], 0), np.maximum(ends[1], 0)])
 

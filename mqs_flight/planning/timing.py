@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 from scipy.interpolate import PPoly
 
-from mqs_flight.model.arrays import Floats
+from mqs_flight.model.arrays import Floats, Ints
 from mqs_flight.planning import shape
 from mqs_flight.planning.motion import Move, Pace
 from mqs_flight.planning.path_smoothing import Path
@@ -46,7 +46,7 @@ def timed_move(path: Path, reference: shape.Planar, pace: Pace, group: int) -> M
     return Move(times[-1] + ramp, lambda t: shape.positions(reference, path.curve(progress(t, 0))), group)
 
 
-def _excess(vectors: Floats, limit: float, node: Floats, count: int) -> Floats:
+def _excess(vectors: Floats, limit: float, node: Ints, count: int) -> Floats:
     """(count,) by what factor, at least 1, the leaders' vectors (n, 3, 3) exceed the limit near each node."""
     excess = np.ones(count)
     np.maximum.at(excess, node, np.linalg.norm(vectors, axis=2).max(axis=1) / limit)

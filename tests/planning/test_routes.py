@@ -149,7 +149,7 @@ def test_a_table_under_the_goal_is_a_warning_for_a_plan_and_a_refusal_for_a_flig
 
 
 def test_too_fine_a_grid_is_refused_with_one_that_would_do():
-    with pytest.raises(InputError, match=r"planner\.grid.*Use 0\.02\d m or more"):
+    with pytest.raises(InputError, match=r"planner\.grid.*Use 0\.0\d+ m or more"):
         check_feasible(mission(grid=1e-4))
 
 
@@ -157,3 +157,18 @@ def test_too_fine_a_grid_is_refused_with_one_that_would_do():
 def test_the_default_grid_is_coarsened_for_a_large_arena(method):
     large = mission(Goal((40, 3, 2)), start=Goal((-40, 0, 1)), method=method, max_speed=5)
     checked_plan(replace(large, arena=Arena((-50, -50, 0), (50, 50, 20), (Box((0, 0, 10), (5, 30, 20)),))))
+
+
+def test_empty_space_round_the_obstacles_does_not_coarsen_the_grid():
+    vast = replace(mission(), arena=Arena((-1e5, -1e5, 0), (1e5, 1e5, 1e4), (Box((0, 0, 1), (1, 1, 9)),)))
+    assert checked_plan(vast).path_length_m < 7.5
+
+
+def test_a_dynobench_window(samples, tmp_path):
+    file = tmp_path / "window.yaml"
+    file.write_text(
+        f"arena: {{import: '{samples / 'maps' / 'dynobench_window.yaml'}'}}\n"
+        "formation: {followers: 1}\nstart: {center: [4, 1.3, 2]}\ngoals: [{center: [4, 4.7, 2]}]\n",
+        encoding="utf-8",
+    )
+    assert checked_plan(load_mission(file)).waypoints[:, 0].min() < 2.4

@@ -1,10 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from mqs_flight.formats.mission_file import load_mission
 from mqs_flight.model.arena import Cylinder
 from mqs_flight.model.mission import Goal
-from tests.planning.scenes import EAST, WEST, checked_plan, heading_change, mission, peak
+from tests.planning.scenes import EAST, SCALENE, WEST, checked_plan, heading_change, mission, peak
 
 METHODS = pytest.mark.parametrize("method", ["smooth", "paper"])
 
@@ -83,3 +85,16 @@ def test_a_mission_that_goes_nowhere_hovers(method, hold_s, duration, expected):
 def test_tiny_moves_between_long_ones(method, step):
     plan = checked_plan(mission(Goal((0, 0, 1)), Goal((step, step, 1)), EAST, method=method))
     assert plan.duration < 12
+
+
+@METHODS
+@pytest.mark.parametrize("containment", ["disc", "footprint"])
+def test_a_formation_with_no_stretch_to_spare_turns_rigidly(method, containment):
+    tight = mission(
+        Goal((3, 0, 1), rotation=2), leaders=SCALENE, half=(7, 6), method=method, safety={"containment": containment}
+    )
+    tight = replace(tight, delta=tight.formation.d_min / 2 - tight.epsilon)
+    pillar = replace(tight.arena, obstacles=(Cylinder((0, -0.5, 1.5), 0.1, 3),))
+    assert checked_plan(replace(tight, arena=pillar)).certificate.min_separation_m == pytest.approx(
+        tight.formation.d_min, abs=3e-4
+    )
