@@ -30,6 +30,7 @@ class Airframe:
     endurance_thrust_n: float  # of all four motors
     sag_v: float  # of the battery at that thrust
     drag_height_m: float = 0.036  # drag acts as if this far above the centre of mass, as the blades flap back
+    yaw_lead_s: float = 0.03  # a rotor that speeds up pushes back at once, so yaw torque leads thrust by this
     low_voltage_v: float = 3.2
     needs_arming: bool = False
     idle_thrust: int = 0  # the motor command of an armed drone

@@ -27,6 +27,7 @@ def factory_drone(airframe: Airframe, protocol_version: int) -> Drones:
         "lever": airframe.arm_m / np.sqrt(2),
         "radius": airframe.radius_m,
         "yaw_torque": airframe.yaw_torque_m,
+        "yaw_lead": airframe.yaw_lead_s,
         "min_thrust": airframe.min_thrust_n,
         "thrust_per_count": airframe.full_thrust_n(protocol_version) / FULL_COMMAND,
         "thrust_by_volts": airframe.thrust_by_volts,

@@ -68,7 +68,8 @@ def spin_motors(drone: Drone) -> None:
         force = drone.motor_force[motor] + 0.75 * change  # near the mean over the step
         drone.motor_force[motor] += change
         thrust += force
-        roll, pitch, yaw = roll + ROLL[motor] * force, pitch + PITCH[motor] * force, yaw + YAW[motor] * force
+        roll, pitch = roll + ROLL[motor] * force, pitch + PITCH[motor] * force
+        yaw += YAW[motor] * (force + drone.yaw_lead * change / STEP_S)
     wrench = drone.wrench
     wrench[0], wrench[1], wrench[2], wrench[3] = thrust, roll * drone.lever, pitch * drone.lever, yaw * drone.yaw_torque
 

@@ -30,7 +30,7 @@ def _integers(names: str) -> list[tuple[Any, ...]]:
 
 
 _AIRFRAME = [
-    *_floats("mass lever yaw_torque radius min_thrust thrust_per_count drag_xy drag_z drag_height"),
+    *_floats("mass lever yaw_torque yaw_lead radius min_thrust thrust_per_count drag_xy drag_z drag_height"),
     *_floats("motor_response"),  # the share of the way to its command that a motor goes in one step
     *_floats("endurance endurance_thrust sag thrust_per_volt"),
     *_floats("inertia", 3),

@@ -67,7 +67,7 @@ def fly_alone(
     """
     ticks = np.arange(setpoints.t[0] - settle_s, setpoints.t[-1] + 2 * SLOW_S, SLOW_S)
     position, velocity, acceleration, jerk = (
-        np.zeros((len(ticks), 3)) if values is None else _resampled(ticks - setpoint_delay_s, setpoints.t, values)
+        np.zeros((len(ticks), 3)) if values is None else resampled(ticks - setpoint_delay_s, setpoints.t, values)
         for values in (setpoints.positions, setpoints.velocities, setpoints.accelerations, setpoints.jerks)
     )
     waiting = ticks - setpoint_delay_s < setpoints.t[0]
@@ -88,8 +88,8 @@ def fly_alone(
             vehicles.feed_pose(0, pose[:3] + noise[newer], pose[3:])
         vehicles.command_full_state(0, position[tick], velocity[tick], acceleration[tick], 0.0, rates[tick])
         vehicles.step(SLOW_STEPS)
-    return Flown(*(_resampled(setpoints.t, ticks, track) for track in (poses[:, :3], poses[:, :3] + noise, estimated)))
+    return Flown(*(resampled(setpoints.t, ticks, track) for track in (poses[:, :3], poses[:, :3] + noise, estimated)))
 
 
-def _resampled(at: Floats, t: Floats, values: Floats) -> Floats:
+def resampled(at: Floats, t: Floats, values: Floats) -> Floats:
     return np.column_stack([np.interp(at, t, column) for column in values.T])

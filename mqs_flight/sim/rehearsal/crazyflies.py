@@ -25,6 +25,7 @@ from mqs_flight.sim.rehearsal.station import Link, fly_span, memory_for
 WAIT_S = 1.0  # in formation with the followers streamed, before the start
 START_ERROR_S = SLOW_S / 2.0  # of the station's timing of a leader's start
 LIGHTEST_KG = 0.005
+RETRY_COST = {"stock": 0.25, "scheduled": 1.0}  # as a share of an exchange; a stock one is mostly change of address
 
 
 @dataclass(frozen=True)
@@ -63,26 +64,29 @@ class Crazyflies:
     def prepare(self, course: Course, day: Day | None) -> Ready:
         """With no day, the nominal flight: the mission's `simulation` as it stands, and no gust."""
         simulation, count = self._mission.simulation, len(self._profiles)
-        order, masses, delay_s = np.arange(count), self._masses, self._radio.delay_s
+        order, masses, slowness = np.arange(count), self._masses, 1.0
         random = day.random if day else np.random.default_rng(0)
         if day:
             simulation = day.settings(simulation, max(airframe.motor_lag_s for airframe in self._airframes))
             order, masses = random.permutation(count), masses + random.normal(0.0, MASS_KG, count)
-            delay_s *= day.factor("link_delay")
+            slowness = day.factor("link_delay")
         true_masses = np.maximum(masses + simulation.extra_mass_kg, LIGHTEST_KG)[order]
         drones = assemble([self._airframes[index] for index in order], true_masses, simulation, random)
         for field in (*self._fields, "assumed_mass"):
             drones[field] = self._configured[field][order]
         drones["floor"] = min(self._mission.arena.min[2], 0.0)
         start_hovering(drones, course.barycentric @ course.states[0, 0])
-        link = self._link(simulation, delay_s, random)
+        link = self._link(simulation, slowness, random)
         _trim(drones, course, link)
         return Ready(drones.tobytes(), link, day)
 
-    def _link(self, simulation: SimulationSettings, delay_s: float, random: np.random.Generator) -> Link:
+    def _link(self, simulation: SimulationSettings, slowness: float, random: np.random.Generator) -> Link:
         radio, flight, onboard = self._radio, self._mission.flight, self._positioning.system == "onboard"
         failure = attempt_failure(simulation.packet_loss)
         exchange_loss = failure ** (HARDWARE_RETRIES + 1)
+        retries = sum(failure**retry for retry in range(1, HARDWARE_RETRIES + 1))
+        slowness *= 1.0 + RETRY_COST[radio.link] * retries
+        delay_s = slowness * radio.delay_s
         frame_s = 1.0 / (radio.telemetry_hz if onboard else simulation.mocap_rate_hz)
         # A broadcast starts the leaders together; unicasts each wait their turn. The plan's clock starts at their mean.
         waits = delay_s * random.random(LEADERS) * (radio.link != "scheduled")
@@ -96,7 +100,8 @@ class Crazyflies:
             frame_phase_s=random.random() * frame_s,
             latency_s=float(delay_s if onboard else simulation.mocap_latency_s),
             assumed_latency_s=float(self._positioning.latency_s),
-            delay_s=delay_s * sum(failure**retry for retry in range(HARDWARE_RETRIES + 1)),
+            pose_delay_s=max(delay_s, slowness * radio.pose_delay_s),
+            setpoint_delay_s=delay_s,
             lead_s=setpoint_lead(radio.delay_s, radio.setpoint_hz),
             pose_loss=float(simulation.packet_loss if radio.link == "scheduled" else exchange_loss),  # a broadcast
             setpoint_loss=exchange_loss,

@@ -10,6 +10,7 @@ from mqs_flight.model.arrays import Floats
 from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
+from mqs_flight.model.radio import RadioBudget
 from mqs_flight.sim.rehearsal.conditions import SEARCH_BLOCK, search_day
 from mqs_flight.sim.rehearsal.course import course_of
 from mqs_flight.sim.rehearsal.runs import Profiles, filled, on_all_cores, part_times, swarm_for
@@ -30,15 +31,16 @@ def upper_bound(peaks: Floats) -> float:
 
 
 def deviation_predictor(mission: Mission, profile: Profiles, fleet: Fleet | None = None) -> Callable[[Plan], float]:
-    """For plans of this mission, which share their start and their radio budget.
+    """For plans of this mission, at the rates and delays of their radio budget.
 
     Every plan meets the same runs. Once one of them exceeds δ, its deviation is the answer. Batteries last: whether
     they suffice is for the rehearsal and the pre-flight check to say.
     """
-    prepared: dict[int, Any] = {}
+    starts: dict[tuple[RadioBudget | None, bytes], dict[int, Any]] = {}  # take-off and trim are flown once
 
     def predict(plan: Plan) -> float:
         course, swarm, give_up_m = course_of(plan), swarm_for(mission, profile, fleet, plan), HOPELESS * plan.delta
+        prepared = starts.setdefault((plan.radio, (course.states[0, 0].round(3) + 0.0).tobytes()), {})
 
         def peak(run: int) -> float:
             if run not in prepared:

@@ -32,7 +32,8 @@ class Link(NamedTuple):
     frame_phase_s: float  # of the first frame
     latency_s: float  # true, from capture to the station
     assumed_latency_s: float
-    delay_s: float  # true mean, from the station to a drone
+    pose_delay_s: float  # true means, from the station to a drone
+    setpoint_delay_s: float
     lead_s: float  # how far setpoints look ahead
     pose_loss: float  # the chance that a parcel never arrives
     setpoint_loss: float
@@ -71,7 +72,7 @@ class Memory(NamedTuple):
 
 def memory_for(link: Link, count: int) -> Memory:
     frames = math.ceil(link.latency_s / link.frame_s) + SLOW_STEPS + 3
-    parcels = math.ceil(2.0 * link.delay_s / (SLOW_STEPS * STEP_S)) + 3
+    parcels = math.ceil(2.0 * max(link.pose_delay_s, link.setpoint_delay_s) / (SLOW_STEPS * STEP_S)) + 3
     return Memory(
         frames=np.zeros((frames, count, 7)),
         parcels=np.zeros((2, parcels, count, PARCEL_FLOATS)),
@@ -130,7 +131,7 @@ def _post(drones: Drones, memory: Memory, kind: np.int64, index: int, step: int,
 @rehearsal.inner
 def _send_poses(drones: Drones, link: Link, memory: Memory, frame: Floats, step: int) -> None:
     for index in range(len(drones)):
-        place = _post(drones, memory, POSE, index, step, link.delay_s, link.pose_loss)
+        place = _post(drones, memory, POSE, index, step, link.pose_delay_s, link.pose_loss)
         parcel = memory.parcels[POSE, place, index]
         for part in range(7):
             parcel[part] = frame[index, part]
@@ -152,7 +153,7 @@ def _send_setpoints(
         memory.age, memory.planned_then[0], memory.planned, memory.setpoints,
     )  # fmt: skip
     for index in range(LEADERS, len(drones)):
-        place = _post(drones, memory, SETPOINT, index, step, link.delay_s, link.setpoint_loss)
+        place = _post(drones, memory, SETPOINT, index, step, link.setpoint_delay_s, link.setpoint_loss)
         parcel = memory.parcels[SETPOINT, place, index]
         for part in range(9):
             parcel[part] = memory.setpoints[part // 3, index, part % 3]

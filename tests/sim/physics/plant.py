@@ -18,6 +18,7 @@ IDEAL = replace(
     min_thrust_n=0.0,
     thrust_by_volts=(0.12, 0.0, 0.0, 0.0),
     yaw_torque_m=0.006993,
+    yaw_lead_s=0.0,
     motor_lag_s=0.03,
     drag_n_s_m=(0.0, 0.0),
 )
