@@ -10,7 +10,7 @@ from mqs_flight.model.arrays import Floats
 from mqs_flight.model.errors import InputError, NoSafePlanError
 from mqs_flight.model.mission import Mission
 from mqs_flight.model.progress import Progress
-from mqs_flight.planning import shape
+from mqs_flight.planning import refusals, shape
 from mqs_flight.planning.containment import Containment, RoundBody
 from mqs_flight.planning.feasibility import station_name
 from mqs_flight.planning.footprint_search import FootprintSearch
@@ -19,7 +19,6 @@ from mqs_flight.planning.slack_grid import SlackGrid
 
 MAX_NODES = 16_000_000  # of a grid that the mission asks for
 _AUTOMATIC_NODES = 3_000_000  # of one that the planner picks
-_NAMED_OBSTACLES = 4
 _SHORT_DETOUR = 1.15  # a footprint goes the disc's way unless that is longer than the shortest by this factor
 
 
@@ -86,16 +85,13 @@ class Router:
             if (route := self._grid_route(grid, leg)) is not None:
                 return route
             if not grid.may_connect(*ends):
-                raise NoSafePlanError(self._blocked(grid, leg) + self._smaller_volume_hint(leg))
+                reason = refusals.blocked(self.containment, leg, grid.barrier(*ends))
+                break
             route, tightest = self._repaired(shape.spread_evenly(grid.widest_route(*ends), start, goal))
             if tightest is None:
                 return route
-            place = self._tight_place(tightest)
-        raise NoSafePlanError(
-            f"{self._not_found(leg)}, down to a grid of {grid.cell:.3g} m: {place}, is too "
-            f"narrow or within {grid.uncertainty:.2g} m of it. Widen it, or set a finer planner.grid."
-            + self._smaller_volume_hint(leg)
-        )
+            reason = refusals.too_narrow(self.containment, leg, grid, tightest)
+        raise NoSafePlanError(reason + self._smaller_volume_hint(leg))
 
     def _grid_route(self, grid: SlackGrid, leg: int) -> Floats | None:
         start, goal = self.stations[leg : leg + 2]
@@ -111,7 +107,7 @@ class Router:
         ends = start[shape.CENTRE], goal[shape.CENTRE]
         inner = self._inscribed_grid()
         if not inner.may_connect(*ends):
-            raise NoSafePlanError(self._blocked(inner, leg))
+            raise NoSafePlanError(refusals.blocked(containment, leg, inner.barrier(*ends)))
         outer = self.grid(containment.round_body, self.cell)
         as_disc = None
         if replace(containment, kind="disc").slack(np.array([start, goal])).min() >= containment.reserve:
@@ -130,13 +126,7 @@ class Router:
             tightest = failure if tightest is None else tightest
         if as_disc is not None:
             return as_disc
-        blockers = self._names(outer.barrier(*ends)) or "the walls"
-        where = f"it does not pass {blockers}" if tightest is None else f"{self._tight_place(tightest)}, is too narrow"
-        raise NoSafePlanError(
-            f"{self._not_found(leg)}: {where}. At the stretch of {containment.max_stretch:.3g} that the safety "
-            f"inequality allows, it needs an opening of more than {containment.least_opening:.3g} m"
-            ", and room to turn. Widen the way, or lower safety.delta."
-        )
+        raise NoSafePlanError(refusals.cannot_squeeze(containment, leg, outer.barrier(*ends), tightest))
 
     def _inscribed_grid(self) -> SlackGrid:
         """For a disc inside the footprint whatever its shape: a centroid is a third of an altitude from each side."""
@@ -176,32 +166,9 @@ class Router:
         corners = route[kept]
         return corners[np.append(True, np.diff(corners, axis=0).any(axis=1))]
 
-    def _not_found(self, leg: int) -> str:
-        return (
-            f"No route was found from {station_name(leg)} to {station_name(leg + 1)} for {self.containment.describe()}"
-        )
-
-    def _tight_place(self, configuration: Floats) -> str:
-        place = geometry.describe_point(configuration[shape.CENTRE])
-        return f"the best passage, near {place} by {self.containment.obstruction(configuration)}"
-
-    def _blocked(self, grid: SlackGrid, leg: int) -> str:
-        blockers = self._names(grid.barrier(*self.stations[leg : leg + 2, shape.CENTRE])) or "the obstacles"
-        return (
-            f"There is no route from {station_name(leg)} to {station_name(leg + 1)} for {self.containment.describe()}: "
-            f"the way is blocked by {blockers}."
-        )
-
-    def _names(self, indices: list[int]) -> str:
-        names = [geometry.describe_obstacle(self.containment.arena, index) for index in indices[:_NAMED_OBSTACLES]]
-        if len(indices) > _NAMED_OBSTACLES:
-            names.append(f"{len(indices) - _NAMED_OBSTACLES} more")
-        return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
-
     def _smaller_volume_hint(self, leg: int) -> str:
-        if not self._inscribed_grid().may_connect(*self.stations[leg : leg + 2, shape.CENTRE]):
-            return ""
-        return f" With safety.containment: footprint, openings from {self.containment.least_opening:.3g} m pass."
+        may_pass = self._inscribed_grid().may_connect(*self.stations[leg : leg + 2, shape.CENTRE])
+        return refusals.footprint_hint(self.containment) if may_pass else ""
 
 
 def _coarsened(grid: SlackGrid, nodes: float) -> SlackGrid:

@@ -21,7 +21,6 @@ def smooth_motion(mission: Mission, router: Router) -> Motion:
     leaders = router.containment.leaders
     steps: list[Path | Move] = []
     for legs, station, hold_s in _runs(mission, router):
-        router.progress("Smoothing the route", None)
         steps += _paths(router, legs)
         if hold_s:
             steps.append(hold(shape.positions(leaders, station), hold_s))
@@ -66,6 +65,7 @@ def _paths(router: Router, legs: Sequence[Floats]) -> list[Path]:
     """One path if a safe one is found. Else it stops at the goal nearest the trouble, or at last at every corner."""
     containment = router.containment
     if len(legs) > 1 or (legs and len(legs[0]) > 2):
+        router.progress("Smoothing the route", None)
         for fineness in 1, 2:
             path, failure = smooth_path(containment, legs, router.bend_m / fineness**2, fineness)
             if failure is None:

@@ -98,3 +98,16 @@ def test_a_formation_with_no_stretch_to_spare_turns_rigidly(method, containment)
     assert checked_plan(replace(tight, arena=pillar)).certificate.min_separation_m == pytest.approx(
         tight.formation.d_min, abs=3e-4
     )
+
+
+def test_a_fast_turn_is_bound_by_the_leaders_centripetal_acceleration():
+    """On a circle of 1 m at 0.5 m/s² no drone can exceed 0.71 m/s, whatever max_speed says."""
+    plan = checked_plan(mission(Goal(WEST.center, rotation=20), max_speed=3, max_acceleration=0.5))
+    assert 20 / 0.5**0.5 < plan.duration < 1.1 * 20 / 0.5**0.5
+
+
+def test_many_goals_on_a_circle_give_the_circle_at_full_speed():
+    goals = [Goal((2 * np.cos(angle), 2 * np.sin(angle), 1)) for angle in np.linspace(0, 2 * np.pi, 25)]
+    plan = checked_plan(mission(*goals[1:], start=goals[0]))
+    assert plan.path_length_m == pytest.approx(4 * np.pi, rel=2e-3)
+    assert plan.duration < 1.1 * 4 * np.pi
