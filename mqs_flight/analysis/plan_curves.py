@@ -41,5 +41,5 @@ def _draw_deviations(axes: Axes, plan: Plan, times: Floats, deviations: Floats) 
         label = f"drone {index + 1}" if index < LEADERS or count <= _MOST_NAMED else None
         axes.plot(times, deviations[:, index], color=colour, linewidth=1, label=label)
     axes.axhline(plan.delta, color="black", linestyle="--", linewidth=1, label="δ")
-    axes.set(ylabel="simulated deviation, m", ylim=(0, 1.2 * axes.get_ylim()[1]))
+    axes.set(ylabel="simulated deviation, m", xlim=(0, None), ylim=(0, 1.2 * axes.get_ylim()[1]))
     axes.legend(loc="upper center", ncols=_MOST_NAMED + 1, fontsize=8, frameon=False)

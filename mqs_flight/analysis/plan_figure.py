@@ -98,11 +98,12 @@ def _draw_graph(axes: Axes, plan: Plan) -> None:
     sources = places[formation.neighbours[LEADERS:]].reshape(-1, 2)
     steps = np.repeat(places[LEADERS:], 3, axis=0) - sources
     few = formation.count <= _MOST_LABELLED
+    size = min(260, 2600 / formation.count)  # of a marker, in points²
     if len(steps):
-        steps *= 1 - 0.16 * formation.d_min / np.linalg.norm(steps, axis=1, keepdims=True)
+        marker_radius = 0.003 * size**0.5 * np.ptp(places, axis=0).max()
+        steps *= np.maximum(1 - marker_radius / np.linalg.norm(steps, axis=1, keepdims=True), 0.5)
         style = {"width": 0.004, "headwidth": 5, "alpha": 0.7} if few else {"width": 0.002, "alpha": 0.25}
         axes.quiver(*sources.T, *steps.T, angles="xy", scale_units="xy", scale=1, color=FOLLOWER_COLOUR, **style)
-    size = min(260, 2600 / formation.count)
     axes.scatter(*places.T, s=size, c=[colour_of(index) for index in range(formation.count)], zorder=3)
     for index, (x, y) in enumerate(places if few else []):
         axes.text(x, y, str(index + 1), color="white", ha="center", va="center_baseline", fontsize=size**0.5 * 0.62)

@@ -19,7 +19,7 @@ from mqs_flight.formats.crazyswarm_schema import (
     RobotType,
 )
 from mqs_flight.formats.fleet_checks import checked_drones
-from mqs_flight.formats.fleet_schema import HEAVIEST_KG, PositioningEntry
+from mqs_flight.formats.fleet_schema import HEAVIEST_KG, LIGHTEST_KG, PositioningEntry
 from mqs_flight.formats.text import read_text
 from mqs_flight.formats.yaml_file import Keys, YamlDocument, load_model
 from mqs_flight.formats.yaml_tree import MAX_BYTES
@@ -31,7 +31,7 @@ CAPTURE_FILE, OLD_CAPTURE_FILE, OLD_TYPES_FILE = "motion_capture.yaml", "hover_s
 _SYSTEMS = {name: name for name in ("vicon", "optitrack", "qualisys", "vrpn")} | {
     "optitrack_closed_source": "optitrack"
 }
-_TUNING = re.compile(r"(ctrlMel|pid_attitude|pid_rate|posCtlPid|velCtlPid|locSrv)\..*|kalman\.(?!reset|initial).*")
+_TUNING = re.compile(r"(ctrlMel|pid_attitude|pid_rate|posCtlPid|velCtlPid|locSrv|kalman)\.(?!reset|initial)\w+")
 _MASS = "ctrlMel.mass"
 _DEFINE_BODIES = "define a rigid body with each drone's name in your motion capture software"
 
@@ -138,7 +138,7 @@ def _fleet(robots: dict[Keys, _Robot], document: YamlDocument, notes: list[str],
             for group, values in groups.items()
             for name, value in values.items()
         }
-        mass = given.pop(_MASS) if 0 < given.get(_MASS, 0) <= HEAVIEST_KG else None
+        mass = given.pop(_MASS) if LIGHTEST_KG <= given.get(_MASS, 0) <= HEAVIEST_KG else None
         tuning = {name: value for name, value in given.items() if _TUNING.fullmatch(name) and name != _MASS}
         drones[keys] = replace(robot.drone, mass_kg=mass, parameters=tuning)
         kept, left = kept | tuning.keys(), left | (given.keys() - tuning.keys())

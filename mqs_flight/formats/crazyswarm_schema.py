@@ -49,7 +49,7 @@ class AllRobots(_Foreign):
 class Crazyswarm2File(_Extendable):
     """crazyflies.yaml"""
 
-    robots: dict[str, Robot]
+    robots: dict[Name, Robot]
     robot_types: dict[str, RobotType] = {}
     all: AllRobots = AllRobots()
 

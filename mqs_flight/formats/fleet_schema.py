@@ -11,14 +11,16 @@ from mqs_flight.model.settings import Section
 
 MAX_LISTED_DRONES = 1000  # with those that are not enabled
 METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
-HEAVIEST_KG = 0.2
+LIGHTEST_KG, HEAVIEST_KG = 0.01, 0.2
 
 Axis = Literal["x", "y", "z", "-x", "-y", "-z"]
 
 
 def _in_kilograms(mass: float) -> float:
-    if not 0.01 <= mass <= HEAVIEST_KG:
-        raise ValueError(f"{mass:g} kg is no Crazyflie's mass (0.01 to {HEAVIEST_KG} kg). Write 34 g as 0.034.")
+    if not LIGHTEST_KG <= mass <= HEAVIEST_KG:
+        raise ValueError(
+            f"{mass:g} kg is no Crazyflie's mass ({LIGHTEST_KG} to {HEAVIEST_KG} kg). Write 34 g as 0.034."
+        )
     return mass
 
 

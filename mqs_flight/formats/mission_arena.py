@@ -14,27 +14,30 @@ from mqs_flight.model.errors import InputError
 from mqs_flight.model.settings import MAX_LENGTH_M
 
 
-def named_file(name: str, document: YamlDocument) -> Path:
-    """A path in a file is relative to that file, and may have been written on Windows."""
+def _named_file(name: str, document: YamlDocument, keys: Keys) -> Path:
+    """Relative to the mission file, and perhaps written on Windows. One from `--set` is first looked for right here."""
     path = Path(name.replace("\\", "/"))
     if path.parts[:1] == ("~",):
         return path.expanduser()
-    return document.file.parent / path if document.file else path
+    if document.file is None or (document.is_overridden(keys) and path.is_file()):
+        return path
+    return document.file.parent / path
 
 
-def with_import(entry: ArenaEntry, document: YamlDocument) -> ArenaEntry:
+def _with_import(entry: ArenaEntry, document: YamlDocument) -> ArenaEntry:
     """The entry with its imported map written out; the map's obstacles come last."""
     if entry.map_file is None:
         return entry
+    keys = ("arena", "import")
     try:
-        imported = import_map(named_file(entry.map_file, document), entry.min, entry.max)
+        imported = import_map(_named_file(entry.map_file, document, keys), entry.min, entry.max)
     except InputError as error:
-        raise document.error(("arena", "import"), str(error)) from None
+        raise document.error(keys, str(error)) from None
     return imported.model_copy(update={"obstacles": [*entry.obstacles, *imported.obstacles]})
 
 
 def build_arena(entry: ArenaEntry, document: YamlDocument) -> Arena:
-    entry = with_import(entry, document)
+    entry = _with_import(entry, document)
     if entry.min is None or entry.max is None:
         missing = "min" if entry.min is None else "max"
         raise document.error(("arena",), f"the key '{missing}' is missing", "Give min and max, or import a map.")
@@ -59,7 +62,7 @@ def build_arena(entry: ArenaEntry, document: YamlDocument) -> Arena:
 
 def _placed_mesh(entry: MeshEntry, document: YamlDocument, keys: Keys) -> Mesh:
     try:
-        mesh = load_mesh(named_file(entry.file, document))
+        mesh = load_mesh(_named_file(entry.file, document, (*keys, "file")))
     except InputError as error:
         raise document.error(keys, str(error)) from None
     if np.abs(mesh.vertices).max() > MAX_LENGTH_M / np.max(entry.scale):

@@ -36,6 +36,8 @@ def mission_path(path_or_name: str | Path) -> Path:
     path, bundled = Path(path_or_name), bundled_files("missions")
     if (path / "mission.yaml").is_file():
         return path / "mission.yaml"
+    if not path.exists() and path.suffix and path.stem in bundled:
+        raise InputError("no such file", file=path, cure=f"For the bundled mission, give its name alone: {path.stem}.")
     if (path.exists() and not path.is_dir()) or path.suffix or path.name != str(path_or_name):
         return path
     for name, file in bundled.items():
@@ -47,11 +49,13 @@ def mission_path(path_or_name: str | Path) -> Path:
 
 def mission_document(path_or_name: str | Path, overrides: Sequence[str] = ()) -> YamlDocument:
     document = YamlDocument.read(mission_path(path_or_name))
+    if document.top("duration_s"):
+        raise document.error((), "is a plan, not a mission", "Give the mission that it was planned from.")
     if document.top("arena") is None:
         if document.top("environment"):
             raise document.error((), "is a map, not a mission", "Name it in a mission, as arena: {import: FILE}.")
         if any(document.top(key) for key in ("drones", "robots", "crazyflies")):
-            raise document.error((), "is a fleet or a plan, not a mission", "A fleet file goes after --fleet.")
+            raise document.error((), "is a fleet, not a mission", "A fleet file goes after --fleet.")
     for override in overrides:
         document.root = overridden(document.root, override)
     return document

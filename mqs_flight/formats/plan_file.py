@@ -49,10 +49,10 @@ def load_plan(folder_or_file: str | Path) -> Plan:
     return plan_from_document(document, path)
 
 
-def plan_summary(plan: Plan, coupling: float = 1.0) -> dict[str, Any]:
+def plan_summary(plan: Plan) -> dict[str, Any]:
     """A plan's figures as JSON data, without the arena and the polynomials."""
     formation, predicted = plan.formation, plan.predicted_max_deviation_m
-    amplification, coupled = formation.amplification(), formation.amplification(coupling)
+    amplification = formation.amplification()
     drones = [
         {
             "id": index + 1,
@@ -60,7 +60,6 @@ def plan_summary(plan: Plan, coupling: float = 1.0) -> dict[str, Any]:
             "neighbours": (formation.neighbours[index] + 1).tolist() if index >= LEADERS else [],
             "weights": formation.weights[index].tolist() if index >= LEADERS else [],
             "amplification": float(amplification[index]),
-            **({"coupled_amplification": float(coupled[index])} if coupling != 1 else {}),
         }
         for index in range(formation.count)
     ]

@@ -1,6 +1,7 @@
 """The one place where a user's bytes become text."""
 
 import codecs
+import re
 from pathlib import Path
 
 from mqs_flight.model.errors import InputError
@@ -11,9 +12,9 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF32_BE, "utf-32-be"),
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
-    (codecs.BOM_UTF8, "utf-8"),
 )
 _SNIFF_BYTES = 4096
+_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)  # round text that was copied from a Markdown page
 
 
 def read_bytes(path: Path, *, limit_bytes: int) -> bytes:
@@ -42,16 +43,21 @@ def decode(data: bytes, path: str | Path) -> str:
     """Text with `\\n` line ends and no byte-order mark. A character that is cut off at the very end is dropped."""
     encoding = encoding_of(data)
     try:
-        text = codecs.getincrementaldecoder(encoding)("replace" if encoding == LEGACY_CODE_PAGE else "strict").decode(
-            data
-        )
+        text = _legacy(data) if encoding == LEGACY_CODE_PAGE else codecs.getincrementaldecoder(encoding)().decode(data)
     except UnicodeDecodeError as error:
         problem = f"is not valid {encoding.upper()} text"
         raise InputError(problem, file=path, place=f"byte {error.start}", cure="Save it as UTF-8.") from None
     text = text.lstrip("\ufeff").rstrip("\0\x1a")  # a power cut leaves zeros, and DOS a Ctrl-Z
     if "\0" in text:
         raise InputError("is not a text file", file=path, cure="Check that it is the right file.")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return _FENCE.sub("", text) if text[:_SNIFF_BYTES].lstrip().startswith("```") else text
+
+
+def _legacy(data: bytes) -> str:
+    """What is valid UTF-8 stays so: one line edited in an old editor must not garble the others."""
+    escaped = {0xDC00 + byte: bytes([byte]).decode(LEGACY_CODE_PAGE, "replace") for byte in range(128, 256)}
+    return data.decode("utf-8", "surrogateescape").translate(escaped)
 
 
 def encoding_of(data: bytes) -> str:

@@ -27,16 +27,15 @@ def save_trajectory(trajectory: Trajectory, path: Path) -> None:
 def load_trajectory(path: str | Path) -> Trajectory:
     """Columns are found by name where there is a header, and are otherwise in the usual order."""
     table = read_table(Path(path), limit_bytes=MAX_BYTES)
-    first, columns = _layout(table)
+    first, columns, width = _layout(table)
     rows = [row for row in range(first, min(len(table), first + 2 * MAX_PIECES)) if _is_data(table, row)]
     if not rows:
         raise InputError("has a header but no pieces", file=path, cure=_LAYOUT)
     if len(rows) > MAX_PIECES or len(table) > first + 2 * MAX_PIECES:
         raise InputError(f"has more than the limit of {MAX_PIECES:,} pieces", file=path, cure="Use longer pieces.")
-    width = max(len(table.cells(first - 1)) if first else 0, max(columns) + 1)
     for row in rows:
         if not max(columns) < (found := len(table.cells(row))) <= width:
-            raise table.error(row, f"has {found} cells, not {width}", _LAYOUT)
+            raise table.error(row, f"has {found} cell(s), not {width}", _LAYOUT)
     numbers = table.numbers(rows, columns)
     for row, column in np.argwhere(~(np.abs(numbers) <= _LARGEST))[:1]:
         raise table.error(rows[row], f"{COLUMNS[column]} is empty, NaN or infinite", "Give a number.")
@@ -55,23 +54,25 @@ def _plain(name: str) -> str:
 
 
 def _is_data(table: Table, row: int) -> bool:
-    """Not a comment, nor the header again where files were joined."""
+    """Not a comment, nor the header again where files were joined. A spreadsheet's #DIV/0! is no comment."""
     cells = table.cells(row)
-    return bool(cells) and not cells[0].startswith("#") and not _is_header(cells)
+    if cells and cells[0].startswith("#"):
+        return sum(map(is_number, cells)) == len(COLUMNS) - 1 and not is_number(cells[0].lstrip("# "))
+    return bool(cells) and not _is_header(cells)
 
 
 def _is_header(cells: list[str]) -> bool:
     return len({_plain(cell) for cell in cells} & {"duration", "x0", "y0", "z0"}) > 1
 
 
-def _layout(table: Table) -> tuple[int, list[int]]:
-    """The first row of data, and where each of COLUMNS is."""
+def _layout(table: Table) -> tuple[int, list[int], int]:
+    """The first row of data, where each of COLUMNS is, and the most cells that a row may have."""
     header = table.find(_is_header)
     if header is None:
         first = table.find(lambda cells: sum(map(is_number, cells)) > COEFFICIENTS)
         if first is None:
             raise InputError("is not a trajectory of polynomial pieces", file=table.path, cure=_LAYOUT)
-        return first, list(range(len(COLUMNS)))
+        return first, list(range(len(COLUMNS))), len(COLUMNS)
     names = [_plain(cell) for cell in table.cells(header)]
     if len(names) > len(COLUMNS) and not names[0] and table.cells(header)[0]:
         del names[0]  # a comment sign before a header that is separated by spaces
@@ -80,4 +81,5 @@ def _layout(table: Table) -> tuple[int, list[int]]:
             raise table.error(header, f"the column {column} is {'repeated' if found else 'missing'}", _LAYOUT)
     if "x8" in names:
         raise table.error(header, "the pieces are of a degree above 7, which a Crazyflie cannot fly", _LAYOUT)
-    return header + 1, [names.index(_plain(column)) for column in COLUMNS]
+    has_units = header + 1 < len(table) and not any(map(is_number, table.cells(header + 1)))
+    return header + 1 + has_units, [names.index(_plain(column)) for column in COLUMNS], len(names)

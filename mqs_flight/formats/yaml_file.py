@@ -72,6 +72,9 @@ class YamlDocument:
     def validate(self, model: type[Model]) -> Model:
         schema = _schema_of(model)
         self._definitions, self._seen = schema.get("$defs", {}), {}
+        if not isinstance(self.root.value, dict):
+            cure = "Check that it is the right file: its lines should read key: value."
+            raise InputError("holds no YAML keys", file=self.file, cure=cure)
         self._check_version(schema)
         self.data = self._conform(self.root, schema, ())
         try:
@@ -83,6 +86,10 @@ class YamlDocument:
         known = self._known(keys)
         places = [self._seen[known][0].place, _dotted(known)] if known else []
         return InputError(problem, file=self.file, place=", ".join(places), cure=cure)
+
+    def is_overridden(self, keys: Keys) -> bool:
+        """Whether a value comes from the command line rather than from a line of the file."""
+        return not self._seen[keys][0].place.startswith("line ")
 
     def _known(self, keys: Sequence[str | int]) -> Keys:
         """The keys that lead to a value in the file; pydantic puts the names of union members among them."""

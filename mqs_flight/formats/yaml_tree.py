@@ -16,7 +16,9 @@ from mqs_flight.model.errors import InputError
 
 MAX_BYTES = 2_000_000
 MAX_DEPTH = 32
-MAX_VALUES = 200_000  # with every alias written out
+MAX_VALUES = 100_000  # with every alias written out; a long text counts as several
+MAX_KEYS = 2000  # of one mapping
+_CHARACTERS_PER_VALUE = 50
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
@@ -83,7 +85,7 @@ def _not_ascii(node: Node) -> Iterator[str]:
         for child in node.value.values() if isinstance(node.value, dict) else node.value:
             yield from _not_ascii(child)
     elif not node.text.isascii():
-        yield f"'{node.text}' ({node.place})"
+        yield f"'{node.text[:60]}' ({node.place})"
 
 
 def _syntax_error(error: yaml.MarkedYAMLError, text: str, file: Path | None, place: str | None) -> InputError:
@@ -138,7 +140,7 @@ class _Builder:
         if tag is not None and tag not in _STANDARD_TAGS:
             raise self._error(f"the tag {tag} is not supported", event, "Remove it, or quote text that begins with !.")
         values_before, deepest_before, self._deepest = self._values, self._deepest, depth
-        self._count(1, depth, event)
+        self._count(1 + len(getattr(event, "value", "")) // _CHARACTERS_PER_VALUE, depth, event)
         if isinstance(event, yaml.ScalarEvent):
             is_text = tag.endswith(":str") if tag else bool(event.style)
             node = Node(event.value if is_text else _resolved(event.value), self._place(event), event.value)
@@ -165,8 +167,10 @@ class _Builder:
             key = self._node(event, events, depth)
             if isinstance(key.value, dict | list):
                 raise self._error("a key must be a plain name", event, "Check the brackets and colons.")
+            if len(entries) == MAX_KEYS:
+                raise self._error(f"more than the limit of {MAX_KEYS:,} keys stand side by side", event, "Use fewer.")
             if key.text in entries:
-                problem = f"the key '{key.text}' is repeated (first on {entries[key.text].place})"
+                problem = f"the key '{key.text[:60]}' is repeated (first on {entries[key.text].place})"
                 raise self._error(problem, event, "Keep one of them.")
             entries[key.text] = replace(self._node(next(events), events, depth), place=key.place)
         return self._merged(entries.pop("<<")) | entries if "<<" in entries else entries

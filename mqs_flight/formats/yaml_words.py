@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from typing import Any
@@ -18,7 +19,7 @@ _SHOWN_CHARACTERS = 60
 
 def folded(word: str) -> str:
     """The same for every accepted spelling of a key or a choice: letter case, separators, British or American."""
-    word = re.sub(r"[-_\s]", "", word.casefold())
+    word = re.sub(r"[-_\s]", "", unicodedata.normalize("NFKC", word).casefold())
     for other, ours in _SPELLINGS:
         word = word.replace(other, ours)
     return word

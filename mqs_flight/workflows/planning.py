@@ -6,10 +6,11 @@ from pathlib import Path
 
 from mqs_flight.formats.plan_file import save_plan
 from mqs_flight.formats.profile_file import load_profile
+from mqs_flight.model.errors import NoSafePlanError
 from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
-from mqs_flight.model.profile import Profile
+from mqs_flight.model.profile import MELLINGER, Profile
 from mqs_flight.model.progress import Progress, silent
 from mqs_flight.planning.planner import plan_mission
 from mqs_flight.planning.radio_budget import describe_budget, radio_budget
@@ -22,12 +23,27 @@ def mission_profile(mission: Mission) -> Profile:
     return load_profile(mission.flight.profile, mission.source.parent if mission.source else None)
 
 
+def fleet_profiles(profile: Profile, fleet: Fleet | None) -> tuple[Profile, ...]:
+    """One for each drone. One of another airframe gets the bundled profile of its own, with the same controller."""
+    if fleet is None:
+        return (profile,)
+    controller = "mellinger" if profile.controller == MELLINGER else "pid"
+    profiles = {profile.airframe: profile}
+    for airframe in {drone.airframe for drone in fleet.drones if drone.airframe} - profiles.keys():
+        profiles[airframe] = load_profile(f"{airframe}-{controller}")
+    return tuple(profiles[drone.airframe or profile.airframe] for drone in fleet.drones)
+
+
 def make_plan(mission: Mission, fleet: Fleet | None = None, progress: Progress = silent) -> Plan:
     """Plan with the rates that the radios will give. An overloaded radio is a warning here; a flight refuses it."""
-    budget = radio_budget(mission.flight, mission.formation.count, fleet)
-    predict = deviation_predictor(mission, mission_profile(mission), fleet)
-    plan = plan_mission(mission, lambda trial: predict(replace(trial, radio=budget)), progress)
-    overload = (budget.problem,) if budget.problem else ()
+    has_radio = mission.flight.vehicle == "crazyflie"
+    budget = radio_budget(mission.flight, mission.formation.count, fleet) if has_radio else None
+    overload = (budget.problem,) if budget and budget.problem else ()
+    predict = deviation_predictor(mission, fleet_profiles(mission_profile(mission), fleet), fleet)
+    try:
+        plan = plan_mission(mission, lambda trial: predict(replace(trial, radio=budget)), progress)
+    except NoSafePlanError as error:
+        raise NoSafePlanError("\n".join([str(error), *overload])) from None  # the radio may well be the cause
     return replace(plan, radio=budget, warnings=(*mission.notes, *plan.warnings, *overload))
 
 
@@ -43,7 +59,7 @@ def write_curves(mission: Mission, plan: Plan, folder: Path, fleet: Fleet | None
     """The paper's plots, with the deviations of one nominal simulated flight."""
     from mqs_flight.analysis.plan_curves import curves_figure
 
-    times, deviations = predicted_deviations(mission, mission_profile(mission), plan, fleet)
+    times, deviations = predicted_deviations(mission, fleet_profiles(mission_profile(mission), fleet), plan, fleet)
     curves_figure(plan, times, deviations).savefig(folder / CURVES_NAME)
 
 

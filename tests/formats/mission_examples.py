@@ -1,4 +1,4 @@
-"""Small missions and meshes for the tests of several readers."""
+"""Small missions, plans and meshes for the tests of several readers."""
 
 import struct
 
@@ -44,6 +44,35 @@ goals:
   - center: [1.5, 0, 1]
 safety:
   epsilon: 0.07
+"""
+
+# A plan in format 1, which must stay readable as it is: a metre along x in two seconds.
+PLAN_1 = """\
+{
+  "format": 1, "name": "glide", "method": "smooth", "duration_s": 2.0, "path_length_m": 1.0, "cost": 0.0,
+  "delta_m": 0.15, "epsilon_m": 0.07, "d_min_m": 1.0, "pieces": 1, "fit_error_m": 0.0,
+  "predicted_max_deviation_m": 0.1, "waypoints_m": [[0, 0, 1], [1, 0, 1]], "warnings": ["a warning"],
+  "drones": [
+    {"id": 1, "reference_m": [0.0, 1.0], "neighbours": [], "weights": [], "amplification": 1.0},
+    {"id": 2, "reference_m": [-1.0, -0.5], "neighbours": [], "weights": [], "amplification": 1.0},
+    {"id": 3, "reference_m": [1.0, -0.5], "neighbours": [], "weights": [], "amplification": 1.0},
+    {"id": 4, "reference_m": [0.0, 0.0], "neighbours": [1, 2, 3], "amplification": 2.0,
+     "weights": [0.3333333333333333, 0.3333333333333333, 0.3333333333333333]}],
+  "certificate": {"min_separation_m": 1.0, "min_clearance_m": 0.5, "area_error": 0.0, "max_speed_m_s": 0.5,
+                  "max_acceleration_m_s2": 0.0},
+  "radio": {"link": "stock", "radio_of": [0, 0, 0, 0], "channels": [80], "setpoint_hz": 20.0, "pose_hz": 20.0,
+            "telemetry_hz": 5.0, "delay_s": 0.02, "load": 0.8, "problem": ""},
+  "arena": {"min": [-3, -2, 0], "max": [3, 2, 2.5], "obstacles": [
+    {"box": {"center": [0, 1.75, 1], "size": [1, 0.5, 2], "yaw_deg": 0}},
+    {"mesh": {"vertices": [[2, 1, 0], [3, 1, 0], [2, 2, 1]], "faces": [[0, 1, 2]]}}]},
+  "leaders": [
+    {"durations_s": [2.0], "compressed": null, "coefficients": [[
+      [0, 0.5, 0, 0, 0, 0, 0, 0], [1, 0, 0, 0, 0, 0, 0, 0], [1, 0, 0, 0, 0, 0, 0, 0], [0, 0, 0, 0, 0, 0, 0, 0]]]},
+    {"durations_s": [2.0], "compressed": null, "coefficients": [[
+      [-1, 0.5, 0, 0, 0, 0, 0, 0], [-0.5, 0, 0, 0, 0, 0, 0, 0], [1, 0, 0, 0, 0, 0, 0, 0], [0, 0, 0, 0, 0, 0, 0, 0]]]},
+    {"durations_s": [2.0], "compressed": null, "coefficients": [[
+      [1, 0.5, 0, 0, 0, 0, 0, 0], [-0.5, 0, 0, 0, 0, 0, 0, 0], [1, 0, 0, 0, 0, 0, 0, 0], [0, 0, 0, 0, 0, 0, 0, 0]]]}]
+}
 """
 
 _CORNERS = np.array([[0, 0, 0], [1, 0, 0], [0, 2, 0], [0, 0, 3]], dtype=float)

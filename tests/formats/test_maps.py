@@ -39,6 +39,12 @@ def test_the_mission_may_move_the_bounds_and_add_obstacles(tmp_path):
     assert arena.obstacles[:2] == (Box((1, 1, 1), (1, 1, 1)), Box((3, 1, 2), (0.5, 2, 4)))
 
 
+def test_a_map_named_on_the_command_line_is_found_in_the_current_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "map.yaml").write_text(FLAT, encoding="utf-8")
+    assert load_mission("small-lab", ["arena={import: map.yaml}"]).arena.max == (6, 4, 2.5)
+
+
 def test_a_sphere_becomes_a_polytope_that_just_holds_it(tmp_path):
     text = "environment: {min: [0,0,0], max: [4,4,4], obstacles: [{type: sphere, center: [1,2,3], size: [0.5]}]}"
     planes = ConvexHull(arena_of(tmp_path, text).obstacles[0].vertices).equations

@@ -101,7 +101,7 @@ BOUND = "max: [3, 2, 2.5]"
         ("arena:", "format: 2\nnew_key: 1\narena:", "line 1: is in format 2, from a newer mqs"),
         ("start:\n  center: [-1.5, 0, 1]\n", "", "the key 'start' is missing"),
         (SMALL, "environment: {min: [0, 0], max: [1, 1]}", "is a map, not a mission"),
-        (SMALL, "just some words", "Give the keys format, name"),
+        (SMALL, "just some words", "holds no YAML keys"),
     ],
     ids=lambda text: text[-24:],
 )

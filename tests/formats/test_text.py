@@ -22,6 +22,8 @@ TEXT = "name: Drohne Süd\nturn: 45°\n"
         TEXT.encode("utf-16-be"),
         TEXT.encode("utf-32"),
         TEXT.encode("cp1252"),
+        TEXT.encode().replace("°".encode(), b"\xb0"),
+        codecs.BOM_UTF8 + TEXT.encode("cp1252"),
         TEXT.replace("\n", "\r\n").encode(),
         TEXT.replace("\n", "\r").encode(),
         TEXT.replace("\n", "\r\r\n").encode(),
@@ -33,6 +35,10 @@ TEXT = "name: Drohne Süd\nturn: 45°\n"
 )
 def test_every_way_to_save_a_text_reads_the_same(data):
     assert decode(data, "file") == TEXT
+
+
+def test_a_markdown_fence_is_dropped_but_lines_keep_their_numbers():
+    assert decode(f"```yaml\r\n{TEXT}```".encode(), "file") == f"\n{TEXT}"
 
 
 def test_a_binary_file_is_called_so():

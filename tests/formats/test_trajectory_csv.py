@@ -32,6 +32,8 @@ def test_a_saved_trajectory_is_the_same_bytes_on_the_drone(tmp_path):
     [
         CLEAN,
         ROWS,
+        HEADER + "s" + ",m" * 32 + "\n" + ROWS,
+        CLEAN + "#" + ROWS.partition("\n")[0],
         "# " + CLEAN.upper(),
         "# " + CLEAN.replace(",", " "),
         CLEAN.replace("\n", ",\r\n\r\n"),
@@ -41,7 +43,7 @@ def test_a_saved_trajectory_is_the_same_bytes_on_the_drone(tmp_path):
         "".join(",".join(reversed(line.split(","))) + "\n" for line in CLEAN.splitlines()),
         "".join(f"{index or ''},{line}\n" for index, line in enumerate(CLEAN.splitlines())),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_other_ways_to_write_it_give_the_same_pieces(tmp_path, text):
     trajectory = load(tmp_path, text)
@@ -54,14 +56,15 @@ def test_other_ways_to_write_it_give_the_same_pieces(tmp_path, text):
     [
         (HEADER, "no pieces"),
         ("t,x,y,z\n0,1,2,3\n", "not a trajectory"),
-        (CLEAN[:-30], "line 4: has 29 cells, not 33"),
-        (HEADER + ROWS.replace(".", ","), "line 2: has 66 cells"),
+        (CLEAN[:-30], r"line 4: has 29 cell\(s\), not 33"),
+        (HEADER + ROWS.replace(".", ","), r"line 2: has 66 cell\(s\)"),
         (CLEAN.replace("z^3", "z^2"), r"line 1: the column z\^2 is repeated"),
         (CLEAN.replace(str(NUMBERS[1, 2]), "nan"), r"line 3: x\^1 is empty, NaN or infinite"),
+        (CLEAN.replace(str(NUMBERS[1, 0]), "#DIV/0!"), "line 3: '#DIV/0!' in column 1 is not a number"),
         (HEADER + "-" + ROWS, "line 2: the duration is -"),
         (HEADER + ROWS * 3400, "more than the limit of 10,000 pieces"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_each_mistake_is_named(tmp_path, text, message):
     with pytest.raises(InputError, match=message):

@@ -32,7 +32,9 @@ def command(
         from mqs_flight.formats.plan_file import plan_summary  # after the reading, so that a mistake is told at once
         from mqs_flight.workflows.output import output_folder
         from mqs_flight.workflows.planning import delta_warning, make_plan, plan_lines, write_curves, write_plan
+        from mqs_flight.workflows.preparing import crew
 
+        drones = crew(drones, loaded) if drones else None
         plan = make_plan(loaded, drones, terminal.progress)
         folder = output_folder(output, loaded.name, "plan")
         write_plan(plan, folder)
