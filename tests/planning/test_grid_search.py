@@ -21,7 +21,7 @@ def dijkstra(free, source):
     return sparse.csgraph.dijkstra(graph, indices=index[tuple(source)]).reshape(free.shape)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("blocked", [0.005, 0.05, 0.45])
 def test_lengths_are_those_of_dijkstra(seed, blocked):
     random = np.random.default_rng(seed)

@@ -1,10 +1,9 @@
 """A check of plans by dense sampling, which shares no geometry or polynomial code with the planner."""
 
 import struct
-from math import comb
 
 import numpy as np
-from numpy.polynomial import Polynomial
+from scipy.interpolate import BPoly, PPoly
 from scipy.spatial import ConvexHull
 from scipy.spatial.distance import pdist
 
@@ -67,7 +66,12 @@ def sampled(plan, each=120):
     states = []
     for order in range(3):
         leaders = [
-            np.hstack([[curve.deriv(order)(t) for curve in piece] for piece, t in zip(curves, local, strict=True)])
+            np.hstack(
+                [
+                    [np.polyval(np.polyder(np.pad(curve, (2, 0)), order), t) for curve in piece]
+                    for piece, t in zip(curves, local, strict=True)
+                ]
+            )
             for _, curves in pieces
         ]
         states.append(np.einsum("lxn,ld->ndx", leaders, mixes))
@@ -75,20 +79,21 @@ def sampled(plan, each=120):
 
 
 def _pieces(trajectory):
-    """Durations, and a polynomial for each piece and axis."""
+    """Durations, and coefficients in descending powers for each piece and axis."""
     image = trajectory.memory_image()
     assert len(image) <= 4096
     if trajectory.compressed is None:
         rows = np.frombuffer(image, "<f4").reshape(-1, 33).astype(float)
-        return rows[:, 32], [[Polynomial(row[8 * axis : 8 * axis + 8]) for axis in range(3)] for row in rows]
+        return rows[:, 32], [[row[:24].reshape(3, 8)[axis, ::-1] for axis in range(3)] for row in rows]
     ends, at, durations, curves = list(struct.unpack_from("<4h", image)), 8, [], []
     while milliseconds := struct.unpack_from("<H", image, at + 1)[0]:
-        kinds, at, s, piece = image[at], at + 3, Polynomial([0, 1000 / milliseconds]), []
+        kinds, at, piece = image[at], at + 3, []
         for axis in range(4):
             n = 2 ** (kinds >> 2 * axis & 3) - 1
             points = [ends[axis], *struct.unpack_from(f"<{n}h", image, at)]
             ends[axis], at = points[-1], at + 2 * n
-            piece.append(sum(comb(n, k) * s**k * (1 - s) ** (n - k) * point / 1000 for k, point in enumerate(points)))
+            curve = BPoly(np.array(points)[:, None] / 1000, [0, milliseconds / 1000])
+            piece.append(PPoly.from_bernstein_basis(curve).c[:, 0])
         durations.append(milliseconds / 1000)
         curves.append(piece[:3])
     return np.array(durations), curves
