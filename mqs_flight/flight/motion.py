@@ -107,6 +107,9 @@ class Legs:
         self._ends[index] = place[0], place[1], height
         self._last_end_s = max(self._last_end_s, t + duration)
 
+    def start_s(self, index: int) -> float:
+        return float(self._start_s[index])
+
     def end_s(self, index: int) -> float:
         return float(self._start_s[index] + self._duration[index])
 

@@ -106,7 +106,7 @@ class Pilot:
 
         self.active[index], self.landing[index] = True, False
         self.commands[index] = Command(
-            send, lambda t: self.course.legs.begin(index, self._ground[index], height, t, duration)
+            send, lambda t: self.course.legs.begin(index, self._ground[index], height, t, duration), insist=True
         )
 
     def land(self, index: int, duration: float | None = None) -> None:

@@ -33,6 +33,7 @@ SETTLE_S, LONGEST_SETTLE_S = 1.0, 6.0
 START_ANSWER_S = 0.5
 HOLD_S, LONGEST_HOLD_S = 0.6, 4.0
 LANDING_ATTEMPTS = 3
+TOUCH_DOWN_S = 0.3
 
 
 class _StopError(Exception):
@@ -112,7 +113,7 @@ class Sortie:
             pilot.take_off(index, float(ground_z[index]) + HOP_HEIGHT_M, HOP_S)
             yield from self._confirm("hop", [index])
             risen: list[int] = []
-            for _ in self._pause(HOP_PATIENCE_S if self._controllers[index] == MELLINGER else SLOW_HOP_PATIENCE_S):
+            for _ in self._until(partial(self._hop_overdue, index)):
                 smoothed += HOP_SMOOTHING * (station.tracker.position[:, 2] - smoothed)
                 yield
                 if risen := (index + np.flatnonzero((smoothed > threshold)[index:])).tolist():
@@ -121,6 +122,10 @@ class Sortie:
                 self._refuse_pairing(index, [station.names[other] for other in risen if other != index])
             pilot.land(index, HOP_LANDING_S * pilot.slowness)
         yield from self._pause(HOP_LANDING_S * pilot.slowness + 0.4)
+
+    def _hop_overdue(self, index: int) -> bool:
+        patience_s = HOP_PATIENCE_S if self._controllers[index] == MELLINGER else SLOW_HOP_PATIENCE_S
+        return self._station.now > self.pilot.course.legs.start_s(index) + patience_s
 
     def _refuse_pairing(self, index: int, others: list[str]) -> None:
         station = self._station
@@ -142,7 +147,7 @@ class Sortie:
         for index in range(station.count):
             pilot.take_off(index, float(hover[index, 2]), duration)
         yield from self._confirm("take-off", list(range(station.count)))
-        yield from self._pause(duration)
+        yield from self._until(self._legs_flown)
         pilot.course.join(self._forming, self._forming_chart, inf)
 
     def _trim(self) -> Steps:
@@ -245,7 +250,7 @@ class Sortie:
         for attempt in range(LANDING_ATTEMPTS):
             for index in np.flatnonzero(pilot.active & (~pilot.landing | (attempt > 0))):
                 pilot.land(int(index))
-            yield from self._until(self._all_down, 30.0, stoppable=False)
+            yield from self._until(lambda: self._legs_flown(TOUCH_DOWN_S), stoppable=False)
             aloft = ~pilot.watch.on_floor() & (station.pose_age() < 0.5) & (station.link_age < 1.0)
             for index in np.flatnonzero(pilot.active):
                 if aloft[index] and attempt + 1 < LANDING_ATTEMPTS:
@@ -261,6 +266,6 @@ class Sortie:
         settled = np.abs(course.offsets[0] - course.sidesteps).max() < 0.02
         return bool(settled and not course.withdrawals and not falling.any())
 
-    def _all_down(self) -> bool:
+    def _legs_flown(self, margin_s: float = 0.0) -> bool:
         ends = (self.pilot.course.legs.end_s(int(index)) for index in np.flatnonzero(self.pilot.active))
-        return self._station.now > max(ends, default=-inf) + 0.3
+        return self._station.now > max(ends, default=-inf) + margin_s

@@ -14,9 +14,9 @@ from mqs_flight.flight.ports import Clock, PoseSource, Recorder, Swarm, Telemetr
 from mqs_flight.flight.tracking import Sighting, Tracker
 from mqs_flight.model.arrays import Bools, Floats, Ints
 from mqs_flight.model.record import Event, Health, Phase
+from mqs_flight.planning.air_time import KEEP_ALIVE_HZ, TICK_HZ
 
-TICK_S = 0.01
-KEEP_ALIVE_HZ = 4.0
+TICK_S = 1.0 / TICK_HZ
 LINK_POLL_HZ = 25.0
 HEALTH_HZ = 10.0
 OLDEST_POSE_SENT_S = 0.06  # since its arrival

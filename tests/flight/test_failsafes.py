@@ -178,3 +178,21 @@ def test_cases_of_the_fault_campaign(fault, on_fault):
 
 def test_losing_every_link_drops_the_swarm_as_documented():
     assert fly_case(*planned(), Case(0, "link:all@1", "land")).faulty_crashed == 4
+
+
+def test_a_take_off_that_the_firmware_accepts_and_then_drops_is_sent_again():
+    flight, dropped = staged(), []
+    board = flight.lab.boards[0]
+    receive = board.receive
+
+    def timing_out(packet, broadcast=False):
+        receive(packet, broadcast)
+        phase = flight.events[-1].action
+        if packet[0] >> 4 == 8 and packet[1] == 7 and phase not in dropped:
+            dropped.append(phase)
+            receive(bytes([0x8C, 3, 0]))  # stops the planner, as the time-out does
+
+    board.receive = timing_out
+    result, truth = flown(flight)
+    assert dropped == ["pairing", "takeoff"]
+    assert (result.outcome, truth["landed"]) == ("completed", EVERYONE)
