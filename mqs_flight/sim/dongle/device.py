@@ -45,7 +45,7 @@ class MockDongle:
         self.product = "Crazyradio PA USB Dongle" if self._is_pa else "Crazyradio 2.0"
         self.failure: int | None = None  # an errno with which every call fails: ENODEV, EACCES, EBUSY
         self.claimed = False
-        self.exchanges = self.settings = 0  # bulk writes and control transfers so far
+        self.exchanges = 0  # bulk writes so far
         self._ctx = SimpleNamespace(dispose=self._release)  # what usb.util.dispose_resources calls
 
         self._channel, self._address = 2 if self._is_pa else 42, b"\xe7" * 5
@@ -76,7 +76,6 @@ class MockDongle:
         timeout: int | None = None,
     ) -> int:
         self._check()
-        self.settings += 1
         self._clock.sleep_until(self._clock.now() + self._timing.setting_s)
         data = bytes(data_or_wLength or ()) if bmRequestType == 0x40 else b""
         if bmRequestType != 0x40 or not self._set(bRequest, wValue, data):
