@@ -6,7 +6,7 @@ parameters:
   commander.enHighLevel: 1
   stabilizer.estimator: 2  # Kalman; the default ignores motion capture
   stabilizer.controller: 1
-  locSrv.extPosStdDev: 0.002  # Crazyswarm2's 0.001 bears late poses less well, and the firmware's 0.01 tracks worse
+  locSrv.extPosStdDev: 0.001  # as in Crazyswarm2; the firmware's 0.01 tracks worse
   locSrv.extQuatStdDev: 0.05  # a late attitude must weigh little against the gyro
   posCtlPid.thrustBase: 42900  # the command that carries mass_kg
 legacy_parameters:  # before release 2025.09 a full command meant 60 g for the four motors

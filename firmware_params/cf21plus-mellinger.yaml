@@ -6,7 +6,7 @@ parameters:
   commander.enHighLevel: 1
   stabilizer.estimator: 2  # Kalman; the default ignores motion capture
   stabilizer.controller: 2
-  locSrv.extPosStdDev: 0.002  # Crazyswarm2's 0.001 bears late poses less well, and the firmware's 0.01 tracks worse
+  locSrv.extPosStdDev: 0.001  # as in Crazyswarm2; the firmware's 0.01 tracks worse
   locSrv.extQuatStdDev: 0.05  # a late attitude must weigh little against the gyro
   ctrlMel.massThrust: 136500  # counts per newton: 65535 / (4 x a motor's full thrust)
   # The firmware's default gains. Writing them overrides any that were stored on a drone.

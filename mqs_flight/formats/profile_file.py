@@ -48,6 +48,13 @@ class ProfileFile(Section):
             raise ValueError("stabilizer.controller is missing. Set it to 1 (PID) or 2 (Mellinger)")
         return parameters
 
+    @field_validator("legacy_parameters")
+    @classmethod
+    def _keeps_the_controller(cls, parameters: dict[str, float]) -> dict[str, float]:
+        if "stabilizer.controller" in parameters:
+            raise ValueError("stabilizer.controller is the same on every release. Give it under parameters only")
+        return parameters
+
 
 def load_profile(name_or_path: str | Path, relative_to: Path | None = None) -> Profile:
     """A bundled profile by name, or a file: looked for in the folder `relative_to`, then in the current one."""

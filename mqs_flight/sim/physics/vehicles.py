@@ -23,6 +23,7 @@ from mqs_flight.sim.physics.layout import (
     VOLATILE,
 )
 from mqs_flight.sim.physics.parameters import parameter_table, write_parameter
+from mqs_flight.sim.physics.walls import Walls
 
 Index = int | slice | Ints
 
@@ -80,11 +81,7 @@ class Vehicles:
         bearing = random.uniform(0, 2 * np.pi)
         self._gust = GUST_M_S * np.array([np.cos(bearing), np.sin(bearing), 0.0])
         self._lost_charge = np.zeros(len(drones))
-        self._walls = None
-        if arena is not None:
-            from mqs_flight.sim.physics.walls import Walls
-
-            self._walls = Walls(arena, drones)
+        self._walls = Walls(arena, drones) if arena else None
         self._step = 0
         self.step(0)  # compile now, not in flight
 

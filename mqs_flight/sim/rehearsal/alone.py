@@ -6,6 +6,7 @@ import numpy as np
 
 from mqs_flight.flight.trim import GRAVITY
 from mqs_flight.model.airframe import AIRFRAMES
+from mqs_flight.model.arena import Arena
 from mqs_flight.model.arrays import Floats
 from mqs_flight.model.profile import Profile
 from mqs_flight.model.simulation import SimulationSettings
@@ -35,12 +36,18 @@ class Flown:
 
 
 def configured_drones(
-    profile: Profile, simulation: SimulationSettings, seed: int, places: Floats, *, hovering: bool = True
+    profile: Profile,
+    simulation: SimulationSettings,
+    seed: int,
+    places: Floats,
+    *,
+    hovering: bool = True,
+    arena: Arena | None = None,
 ) -> Vehicles:
     """Drones with the profile written and their motors allowed. They assume the profile's mass, untrimmed."""
     count, everyone = len(places), slice(None)
     masses = np.full(count, profile.mass_kg + simulation.extra_mass_kg)
-    vehicles = Vehicles([AIRFRAMES[profile.airframe]] * count, masses, places, np.zeros(count), simulation, seed)
+    vehicles = Vehicles([AIRFRAMES[profile.airframe]] * count, masses, places, np.zeros(count), simulation, seed, arena)
     for name, value in {**profile.parameters_for(simulation.protocol_version), "ctrlMel.mass": profile.mass_kg}.items():
         vehicles.set_parameter(everyone, name, value)
     vehicles.allow_motors(everyone, True)
@@ -92,4 +99,5 @@ def fly_alone(
 
 
 def resampled(at: Floats, t: Floats, values: Floats) -> Floats:
+    """Linearly, and held beyond the ends."""
     return np.column_stack([np.interp(at, t, column) for column in values.T])

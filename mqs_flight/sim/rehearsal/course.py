@@ -11,7 +11,8 @@ from mqs_flight.model.plan import Plan
 from mqs_flight.sim.physics.compiler import PHYSICS_SOURCES, Compiler
 
 _KERNELS = ("course", "paper_vehicle", "station")
-rehearsal = Compiler(*PHYSICS_SOURCES, "flight/guidance.py", *(f"sim/rehearsal/{name}.py" for name in _KERNELS))
+REHEARSAL_SOURCES = (*PHYSICS_SOURCES, "flight/guidance.py", *(f"sim/rehearsal/{name}.py" for name in _KERNELS))
+rehearsal = Compiler(*REHEARSAL_SOURCES)
 
 ORDERS = 4  # position, velocity, acceleration, jerk
 FINEST_SAMPLE_S = 0.01  # interpolating then errs by 0.03 mm at 2 m/s²

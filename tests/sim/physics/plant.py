@@ -1,16 +1,19 @@
-"""Drones for tests: the idealised plant of the reference tables, and a usual drone in hover."""
+"""Drones for tests: the idealised plant of the reference tables, and usual drones."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from mqs_flight.formats.profile_file import load_profile
 from mqs_flight.model.airframe import AIRFRAMES
 from mqs_flight.model.profile import MELLINGER
 from mqs_flight.model.simulation import SimulationSettings
 from mqs_flight.sim.physics.assembly import start_hovering
 from mqs_flight.sim.physics.layout import PERFECT
 from mqs_flight.sim.physics.vehicles import Vehicles
+from mqs_flight.sim.rehearsal.alone import configured_drones
 
+ALL = slice(None)
 CALM = SimulationSettings(turbulence_m_s=0, draught_m_s=0, imu_noise_scale=0, motor_spread=0)
 IDEAL = replace(
     AIRFRAMES["cf21plus"],
@@ -34,32 +37,34 @@ def ideal_drone(controller=MELLINGER, mass_kg=0.029, airframe=IDEAL):
     return vehicles
 
 
-def usual_drones(positions, simulation=CALM, profile="cf21-mellinger", arena=None, seed=0, yaw=0.0, hovering=True):
-    from mqs_flight.formats.profile_file import load_profile
-
-    profile, count = load_profile(profile), len(positions)
-    masses = np.full(count, profile.mass_kg + simulation.extra_mass_kg)
-    vehicles = Vehicles(
-        [AIRFRAMES[profile.airframe]] * count, masses, positions, [yaw] * count, simulation, seed, arena
-    )
-    for name, value in {**profile.parameters_for(simulation.protocol_version), "ctrlMel.mass": profile.mass_kg}.items():
-        vehicles.set_parameter(slice(None), name, value)
-    vehicles.allow_motors(slice(None), True)
-    if hovering:
-        start_hovering(vehicles.drones, positions)
-    return vehicles
+def usual_drones(
+    places=((0, 0, 1),), profile="cf21-mellinger", *, base=CALM, seed=0, arena=None, hovering=True, **truth
+):
+    simulation, places = base.model_copy(update=truth), np.array(places, float)
+    return configured_drones(load_profile(profile), simulation, seed, places, hovering=hovering, arena=arena)
 
 
-def fly(vehicles, seconds, steer=None, seen=None):
-    """Feed poses at 100 Hz, true ones unless `seen` changes them. Returns (T, N, 3) positions."""
+def fly(vehicles, seconds, steer=None, see=None):
+    """(T, N, 3) positions at 100 Hz. The drones get their true poses, unless `see(t)` feeds them."""
     track = []
     for tick in range(round(seconds * 100)):
         if steer:
             steer(tick / 100)
-        if seen:
-            seen(tick / 100)
+        if see:
+            see(tick / 100)
         else:
-            vehicles.feed_pose(slice(None), vehicles.positions, vehicles.quaternions)
+            vehicles.feed_pose(ALL, vehicles.positions, vehicles.quaternions)
         vehicles.step(5)
         track.append(vehicles.positions.copy())
     return np.array(track)
+
+
+def glide(vehicles, start, end, seconds):
+    """A `steer` from rest to rest."""
+    start, move = np.array(start, float), np.subtract(end, start)
+
+    def steer(t):
+        s = min(t / seconds, 1.0)
+        vehicles.command_full_state(ALL, start + move * (3 * s**2 - 2 * s**3), move * 6 * s * (1 - s) / seconds)
+
+    return steer
