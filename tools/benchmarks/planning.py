@@ -19,7 +19,7 @@ FOLLOWED = ("indoor", "small-lab", "paper-hall")
 
 
 def run_command():
-    """Wall seconds and peak megabytes. Windows is not supported."""
+    """Wall seconds, CPU seconds and peak megabytes. Windows is not supported."""
     with tempfile.TemporaryDirectory() as folder:
         began = time.perf_counter()
         command = [sys.executable, "-m", "mqs_flight", "plan", "indoor", "-o", folder]
@@ -27,7 +27,8 @@ def run_command():
         _, status, usage = os.wait4(process.pid, 0)
         if status:
             sys.exit("mqs plan indoor failed")
-        return time.perf_counter() - began, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+        megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+        return time.perf_counter() - began, usage.ru_utime + usage.ru_stime, megabytes
 
 
 @cache
@@ -53,8 +54,9 @@ def compare(what, ours, peer_name, peer, target):
 
 def main():
     run_command()  # compile
-    seconds, megabytes = run_command()
-    row("`mqs plan indoor`, search included", f"{seconds:.1f} s, {megabytes:.0f} MB", "", "about 3 s, under 500 MB")
+    seconds, cpu, megabytes = run_command()
+    measured = f"{seconds:.1f} s ({cpu:.1f} s of CPU), {megabytes:.0f} MB"
+    row("`mqs plan indoor`, search included", measured, "", "about 3 s, under 500 MB")
     smooth, paper = "planner.method=smooth", "planner.method=paper"
     for what, measure in ("speed and acceleration limits", limited_duration), ("limits and δ", duration):
         for name in DETOURS:
