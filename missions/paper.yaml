@@ -51,4 +51,4 @@ goals:
   - {center: [850, 2250, 50], stretch: 1.2, shear_deg: -45}
 safety: {epsilon: 0.45, delta: auto, containment: ball, radius: 50}
 planner: {method: paper, grid: 20, max_speed: 20, max_acceleration: 5}
-flight: {vehicle: paper, follow: velocity}   # the paper's feedback law uses its neighbours' velocities too
+flight: {vehicle: paper, follow: velocity}   # on their neighbours' positions alone, followers need hours

@@ -13,6 +13,7 @@ from mqs_flight.model.errors import InputError
 from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.formation import LEADERS
 from mqs_flight.model.mission import Mission
+from mqs_flight.model.text import printable
 from mqs_flight.planning.radio_budget import radio_budget, suggested_uris
 
 SCHEMA_NAME = "mission.schema.json"
@@ -57,7 +58,7 @@ def start_from(name: str, folder: Path, fleet: Fleet | None = None) -> dict[str,
     for path in (paths["mission"], paths["fleet"]) if fleet else (paths["mission"],):
         if path.exists():
             raise InputError("is there already, and is left as it is", file=path, cure="Give -o another folder.")
-    text = fleet_text(fleet) if fleet else _fleet_template(load_mission(source), paths["mission"].name)
+    text = _converted(fleet) if fleet else _fleet_template(load_mission(source), paths["mission"].name)
     paths["mission"].parent.mkdir(parents=True, exist_ok=True)
     shutil.copyfile(source, paths["mission"])
     paths["schema"].write_text(json_schema_text(), encoding="utf-8")
@@ -66,6 +67,11 @@ def start_from(name: str, folder: Path, fleet: Fleet | None = None) -> dict[str,
     else:
         paths["fleet"].write_text(text, encoding="utf-8")
     return paths
+
+
+def _converted(fleet: Fleet) -> str:
+    """What the old set-up needs and we lack has no key in our format, so it stays in sight as a comment."""
+    return "".join(f"# Before flying: {printable(lack)}\n" for lack in fleet.unsupported) + fleet_text(fleet)
 
 
 def _fleet_template(mission: Mission, mission_file: str) -> str:

@@ -1,6 +1,7 @@
 """Small missions, plans and meshes for the tests of several readers."""
 
 import struct
+from pathlib import Path
 
 import numpy as np
 
@@ -89,3 +90,9 @@ def write_mission(folder, text=SMALL):
     path = folder / "my mission.yaml"
     path.write_bytes(text if isinstance(text, bytes) else text.encode())
     return path
+
+
+def manual_example(page):
+    """The first block of YAML on a page of the docs."""
+    text = (Path(__file__).resolve().parents[2] / "docs" / page).read_text(encoding="utf-8")
+    return text.partition("```yaml\n")[2].partition("```")[0]

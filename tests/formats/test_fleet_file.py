@@ -8,6 +8,7 @@ from mqs_flight.formats.fleet_file import load_fleet, save_fleet
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.fleet import FleetDrone, Positioning
 from tests.formats.damaged_text import damaged
+from tests.formats.mission_examples import manual_example
 
 # Format 1, with every key of its first release. It must stay readable as it is.
 EVERY_KEY = """\
@@ -55,6 +56,10 @@ def test_format_1_with_every_key(tmp_path):
         FleetDrone("=<b>Süd", "udp://127.0.0.1:19850", "=<b>Süd"),
     )
     assert (fleet.dongle, fleet.unsupported, fleet.notes) == ("2.0", (), ())
+
+
+def test_the_example_in_the_manual(tmp_path):
+    assert [drone.body for drone in load(tmp_path, manual_example("fleet.md")).drones] == ["cf1", "Rigid Body 2", "cf3"]
 
 
 def test_a_saved_fleet_is_read_back(tmp_path):

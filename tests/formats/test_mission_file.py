@@ -13,7 +13,7 @@ from mqs_flight.model.arena import Box, Cylinder, Mesh, Polytope
 from mqs_flight.model.errors import InputError, MqsError, NoSafePlanError
 from mqs_flight.model.mission import Goal
 from tests.formats.damaged_text import damaged
-from tests.formats.mission_examples import EVERY_KEY, SMALL, write_mission
+from tests.formats.mission_examples import EVERY_KEY, SMALL, manual_example, write_mission
 
 
 def test_format_1_with_every_key(tmp_path):
@@ -24,6 +24,10 @@ def test_format_1_with_every_key(tmp_path):
     assert mission.formation.reference[3:] == pytest.approx(np.array([[0, 0.4], [0, -0.23]]))
     assert (mission.name, mission.delta, mission.epsilon, mission.safety.radius) == ("example", 0.15, 0.07, 1.5)
     assert json.loads(json.dumps(mission.document))["flight"]["follow"] == "plan"
+
+
+def test_the_example_in_the_manual(tmp_path):
+    assert load_mission(write_mission(tmp_path, manual_example("missions.md"))).formation.count == 5
 
 
 def test_four_sections_are_enough(tmp_path):
