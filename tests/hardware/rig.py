@@ -24,9 +24,12 @@ def udp_uris(count, port=19850):
     return [f"udp://127.0.0.1:{port + i}" for i in range(count)]
 
 
-def make_fleet(uris):
+def make_fleet(uris, airframe=None):
     places = [(i % 8 * 0.8 - 3, i // 8 * 0.8 - 3, 0.0) for i in range(len(uris))]
-    return Fleet(tuple(FleetDrone(f"cf{i}", uri, f"cf{i}", position_m=places[i]) for i, uri in enumerate(uris)))
+    drones = [
+        FleetDrone(f"cf{i}", uri, f"cf{i}", airframe=airframe, position_m=places[i]) for i, uri in enumerate(uris)
+    ]
+    return Fleet(tuple(drones))
 
 
 def make_lab(fleet, seed=1, faults=(), **simulation):
@@ -141,8 +144,8 @@ def lose_first(prefix, count=1):
 class Rig(Loop):
     """In virtual time."""
 
-    def __init__(self, uris, seed=1, link="stock", faults=(), **simulation):
-        self.fleet = make_fleet(uris)
+    def __init__(self, uris, seed=1, link="stock", faults=(), airframe=None, **simulation):
+        self.fleet = make_fleet(uris, airframe)
         self.lab = TappedLab(make_lab(self.fleet, seed, faults, **simulation))
         self.taps = self.lab.boards
         self.budget = radio_budget(FlightSettings(link=link), len(uris), self.fleet)

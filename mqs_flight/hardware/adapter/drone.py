@@ -118,7 +118,8 @@ class CflibDrone:
         def task(connection: Connection, request: Request) -> Task[None]:
             session = connection.session
             packet = session.packet_of(command, session.cf.high_level_commander, *numbers, **options)
-            return connection.motion.command(request, name, lambda: session.exchanges.send(packet))
+            order = connection.motion.take_off if command is HighLevelCommander.takeoff else connection.motion.command
+            return order(request, name, lambda: session.exchanges.send(packet))
 
         return self._begin(task)
 

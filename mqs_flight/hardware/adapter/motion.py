@@ -18,6 +18,7 @@ _REASONS = {
 }
 _REFUSING_REPEATS = (HighLevelCommander.COMMAND_TAKEOFF_2, HighLevelCommander.COMMAND_LAND_2)
 _RELEASES = 4  # copies of notify-stop, which gets no reply, where packets get lost
+_SUPERVISED_S = 0.06  # a tick of the planner and one of the supervisor, which has then seen a take-off's thrust
 
 
 class Motion:
@@ -30,6 +31,12 @@ class Motion:
     def __init__(self, session: Session) -> None:
         self._session = session
         self._current: Exchange | None = None
+        self._streaming = False  # a setpoint has been sent since the last release
+
+    def stream(self) -> None:
+        """A setpoint follows."""
+        self._streaming = True
+        self.supersede()
 
     def supersede(self) -> None:
         """A setpoint or another command follows: a late repeat or release of the last command would undo it."""
@@ -38,6 +45,34 @@ class Motion:
             self._current = None
 
     def command(self, request: Request, name: str, send: Callable[[], Exchange]) -> Task[None]:
+        yield from self._order(request, name, send)
+
+    def take_off(self, request: Request, name: str, send: Callable[[], Exchange]) -> Task[None]:
+        """A take-off that the drone has accepted can still go wrong in two ways.
+
+        Release 2026.08 stops noting where the drone is while it may not fly, so for 10 ms after arming it would take
+        off from the origin; notify-stop makes it look. And a time-out on the ground that falls due before the
+        supervisor has seen thrust stops the planner without a word; only the refusal of a repeat shows that it runs.
+        """
+        if not self._streaming:
+            self.release()
+        first = yield from self._order(request, name, send)
+        yield from self._session.pause(_SUPERVISED_S)
+        if first is not self._current:
+            return
+        repeat = self._current = send()
+        code = (yield from self._session.reply_to(repeat, 4))[3]
+        if not code:
+            request.acted_s = repeat.delivered_s
+        elif code != _ALREADY:
+            raise _refusal(name, code)
+
+    def release(self) -> None:
+        self._streaming = False
+        for _ in range(1 if self._session.line.reliable else _RELEASES):
+            self._session.cf.commander.send_notify_setpoint_stop()
+
+    def _order(self, request: Request, name: str, send: Callable[[], Exchange]) -> Task[Exchange]:
         session = self._session
         self.supersede()
         session.line.outbox[Kind.SETPOINT].clear()
@@ -49,11 +84,12 @@ class Motion:
         request.acted_s = exchange.delivered_s
         if not in_order and exchange is self._current:
             self.release()
-        if code == _ALREADY and exchange.sendings > 1 and exchange.packet[1] in _REFUSING_REPEATS:
-            return  # the first sending acted, and its reply was lost
-        if code:
-            raise TaskError(f"the drone refused to {name}: {_REASONS.get(code, f'code {code}')}", code)
+        # If our own repeat is refused, the first sending acted and its reply was lost.
+        repeated = code == _ALREADY and exchange.sendings > 1 and exchange.packet[1] in _REFUSING_REPEATS
+        if code and not repeated:
+            raise _refusal(name, code)
+        return exchange
 
-    def release(self) -> None:
-        for _ in range(1 if self._session.line.reliable else _RELEASES):
-            self._session.cf.commander.send_notify_setpoint_stop()
+
+def _refusal(name: str, code: int) -> TaskError:
+    return TaskError(f"the drone refused to {name}: {_REASONS.get(code, f'code {code}')}", code)

@@ -73,7 +73,7 @@ class CflibSwarm:
             connection = self._ready(index)
             if connection is None or not (math.hypot(*position) < _FARTHEST_M and math.isfinite(yaw)):
                 continue  # the drone holds its last setpoint
-            connection.motion.supersede()
+            connection.motion.stream()
             commander = connection.session.cf.commander
             if max(map(abs, position)) <= _FULL_STATE_RANGE:
                 attitude = (0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2))

@@ -46,8 +46,7 @@ class Board:
         self._jammed = self._radio_off = self._reset_prepared = False
         self._booted_s = self._ready_s = clock()
         controller = self._boot(clock())
-        for _ in range(3):
-            controller.supervise()
+        controller.settle()
         self._booted_s -= uptime_s
         controller.now_ms += round(1000 * uptime_s)
 

@@ -32,6 +32,7 @@ class Planner:
         self._valid: list[bool] = []
         self._batch_begin = 0.0
         self._issued: int | None = None  # the row of `_goals` last asked for; None: the estimate stands in
+        self.stale_origin: Floats | None = None  # while nobody asks for goals, the last one stays as it was
 
     @property
     def active(self) -> bool:
@@ -42,6 +43,8 @@ class Planner:
 
     def origin(self) -> Floats:
         """Where a take-off, a landing or a relative trajectory begins: the last goal, else the estimate."""
+        if self.stale_origin is not None:
+            return self.stale_origin
         return self._estimate() if self._issued is None else self._goals[self._issued]
 
     def moving_origin(self, now: float) -> Floats:
@@ -60,6 +63,8 @@ class Planner:
 
     def forget_goal(self) -> None:
         self._issued = None
+        if self.stale_origin is not None:
+            self.stale_origin = self._estimate()
 
     def goal(self, now: float) -> Floats | None:
         """The goal of this tick. None unless the planner is still active afterwards."""

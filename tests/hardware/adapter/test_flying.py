@@ -159,8 +159,54 @@ def test_a_take_off_whose_reply_was_lost_is_no_refusal_but_a_second_one_is():
     rig = Rig(udp_uris(1), packet_loss=0).connect()
     rig.taps[0].down = lose_first(TAKE_OFF)
     rig.hover()
-    assert len(rig.taps[0].packets(TAKE_OFF)) == 2
+    assert len(rig.taps[0].packets(TAKE_OFF)) == 3  # the last makes sure that the planner still runs
     assert rig.finish(rig.drones[0].take_off(1, 2)).code == 1
+
+
+@pytest.mark.parametrize("early_s", [0.01, 0.02, 0.03, 0.2])
+def test_a_take_off_that_a_time_out_on_the_ground_undoes_is_no_success(early_s):
+    def standing():
+        rig = Rig(radio_uris(1), packet_loss=0).connect()
+        rig.all_do(lambda drone: drone.write_parameters({"supervisor.prefltTimeout": 1000}))
+        rig.run(0.5)
+        return rig, rig.taps[0].controller
+
+    twin, controller = standing()
+    time_out_s = twin.until(lambda: not controller.supervisor.can_fly)
+    rig, controller = standing()
+    rig.run(time_out_s - early_s)
+    request = rig.finish(rig.drones[0].take_off(0.5, 2))
+    rig.run(0.3)
+    in_time = early_s == 0.2
+    assert (request.ok, controller.planner.active) == (in_time, in_time)
+    assert request.code == (0 if in_time else errno.EBUSY)
+
+
+def test_a_take_off_is_not_repeated_after_the_next_command():
+    rig = Rig(radio_uris(1), packet_loss=0).connect()
+    request = rig.drones[0].take_off(0.5, 2)
+    rig.run(0.03)
+    rig.drones[0].stop_motors()
+    rig.run(0.3)
+    assert request.ok
+    assert len(rig.taps[0].packets(TAKE_OFF)) == 1
+
+
+def test_a_take_off_in_the_first_tick_after_arming_starts_from_the_drone_and_not_the_origin():
+    rig = Rig(radio_uris(1), airframe="cf21bl", packet_loss=0).connect()
+    rig.each_tick.append(rig.feed_poses)
+    rig.all_do(lambda drone: drone.write_parameters({"stabilizer.estimator": 2}))
+    rig.run(1)
+    rig.drones[0].arm(True)
+    rig.until(lambda: rig.taps[0].controller.supervisor.can_fly)
+    assert rig.finish(rig.drones[0].take_off(0.5, 2)).ok
+    assert rig.lab.vehicles.target_positions[0, :2] == pytest.approx(rig.fleet.drones[0].position_m[:2], abs=0.02)
+
+
+def test_a_take_off_from_a_stream_is_not_preceded_by_a_release():
+    rig = Rig(radio_uris(1), packet_loss=0).connect()
+    packets = arrivals(rig, lambda: [setpoint(rig, (0, 0, 1))(), rig.drones[0].take_off(1, 2)])
+    assert [packet[:1] for packet in packets] == [TAKE_OFF[:1], NOTIFY_STOP]
 
 
 def test_closing_spares_the_airborne_and_sends_what_waits():

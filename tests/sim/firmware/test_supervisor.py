@@ -1,6 +1,6 @@
 import pytest
 
-from tests.sim.firmware.rig import ARMED, AUTO_ARM, CAN_ARM, CAN_FLY, CRASHED, FLYING, LOCKED, TUMBLED, Client
+from tests.sim.firmware.rig import ARMED, AUTO_ARM, CAN_ARM, CAN_FLY, CRASHED, FLYING, LOCKED, TUMBLED, Client, make_lab
 
 STATE = 0xFF
 READY = ARMED | AUTO_ARM | CAN_FLY
@@ -49,6 +49,19 @@ def test_brushless_must_be_armed_then_idles_and_times_out():
     assert (client.info() & STATE, client.read("motor.m1")) == (ARMED | CAN_FLY, 7000)
     client.wait(1)
     assert (client.info() & STATE, client.read("motor.m1")) == (CAN_ARM, 0)
+
+
+@pytest.mark.parametrize(("protocol", "late_s", "x"), [(12, 0, 0), (12, 0.01, 1), (7, 0, 1)])
+def test_release_2026_takes_off_from_the_origin_in_the_first_tick_after_arming(protocol, late_s, x):
+    client = Client(make_lab(2, airframe="cf21bl", protocol_version=protocol), 1)  # it stands at x = 1
+    client.wait(1)
+    client.send(13, 0, [1, 1])
+    while not client.info() & CAN_FLY:
+        client.lab.advance(client.lab.time + 0.01)
+    client.lab.advance(client.lab.time + late_s)
+    client.high_level.takeoff(1, 2)
+    client.wait(0.02)
+    assert client.target()[0] == pytest.approx(x, abs=0.02)
 
 
 def test_brushless_with_a_dead_motor_does_not_arm_and_in_flight_locks():
