@@ -21,6 +21,8 @@ _OLDEST_PROTOCOL = 4  # before it, tables had another format
 _FIRST_ANSWER_S = 2.0
 LOST_S = 5.0  # of silence, after which a link is given up
 _POWER_OFF_S = 1.0  # as long as cflib's own power cycle
+_CARD_PARAMETER = "usd.logging"
+_CARD_CLOSE_S = 0.3  # three times what the firmware allows the micro-SD deck when it shuts down by itself
 
 
 class Connection:
@@ -128,6 +130,10 @@ class Connection:
         self.ready, self.restarting = False, True
         self.telemetry.stop()
         self.motion.supersede()
+        if self.parameters.values.get(_CARD_PARAMETER):  # the deck never syncs: a file left open is lost whole
+            with contextlib.suppress(TaskError):
+                yield from self.parameters.write({_CARD_PARAMETER: 0})
+            yield from self.session.pause(_CARD_CLOSE_S)
         yield from self._deliver(crtp.CONTROLLER_OFF)
         yield from self.session.pause(_POWER_OFF_S)
         yield from self._deliver(crtp.CONTROLLER_ON)

@@ -31,18 +31,21 @@ class Parameters:
         self._session.cf.send_packet(pk)
 
     def write(self, values: Mapping[str, float]) -> Task[None]:
-        """Nothing is written unless every name and value is fit."""
+        """Nothing is written unless every name and value is fit. A trigger goes last, as it acts on the others."""
         wanted = {name: self._as_stored(name, value) for name, value in values.items()}
         session, param = self._session, self._param
-        writes = [session.send(param.set_value, name, value) for name, value in wanted.items()]
-        for exchange in writes:
-            yield from session.reply_to(exchange)
-        lasting = [name for name in wanted if name not in _TRIGGERS]
+        lasting = {name: value for name, value in wanted.items() if name not in _TRIGGERS}
+        yield from self._set(lasting)
         for exchange in [session.send(param.request_param_update, name) for name in lasting]:
             yield from session.reply_to(exchange)
         for name in lasting:
             if self.values[name] != wanted[name]:
                 raise TaskError(f"parameter {name} was set to {wanted[name]:g} but reads {self.values[name]:g}")
+        yield from self._set({name: value for name, value in wanted.items() if name in _TRIGGERS})
+
+    def _set(self, values: Mapping[str, float]) -> Task[None]:
+        for exchange in [self._session.send(self._param.set_value, name, value) for name, value in values.items()]:
+            yield from self._session.reply_to(exchange)
 
     def _as_stored(self, name: str, value: float) -> float:
         group, _, member = name.partition(".")

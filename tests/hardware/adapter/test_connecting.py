@@ -110,6 +110,17 @@ def test_restart_clears_a_lock(uris):
     assert not drone.telemetry().supervisor & locked
 
 
+def test_a_micro_sd_log_is_closed_before_the_power_is_cut():
+    rig = Rig(radio_uris(1)).connect()
+    rig.all_do(lambda drone: drone.write_parameters({"usd.logging": 1}))
+    parameters, tap = rig.taps[0].controller.parameters, rig.taps[0]
+    request = rig.drones[0].restart()
+    rig.swarm.close()
+    assert request.ok
+    assert parameters["usd.logging"] == 0
+    assert tap.times(b"\xff\xfe\x02")[0] - tap.times(b"\x2e")[-1] > 0.1  # what the firmware allows the deck
+
+
 def test_closing_lets_a_restart_finish():
     rig = Rig(radio_uris(1)).connect()
     request = rig.drones[0].restart()

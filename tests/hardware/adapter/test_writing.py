@@ -57,6 +57,13 @@ def test_the_estimators_reset_confirms_though_it_clears_itself(rig):
     assert rig.finish(rig.drones[0].write_parameters({"kalman.resetEstimation": 1})).ok
 
 
+def test_the_reset_waits_for_a_lost_initial_yaw_which_the_firmware_reads_only_then():
+    rig = Rig(udp_uris(1), packet_loss=0).connect()
+    rig.taps[0].up = lose_first(PARAMETER_WRITE)
+    assert rig.finish(rig.drones[0].write_parameters({"kalman.initialYaw": 2, "kalman.resetEstimation": 1})).ok
+    assert [packet[3:] for packet in rig.taps[0].packets(PARAMETER_WRITE)] == [struct.pack("<f", 2), b"\x01"]
+
+
 def test_two_writes_to_one_parameter_keep_their_order_when_the_first_is_lost():
     rig = Rig(udp_uris(1), packet_loss=0).connect()
     rig.taps[0].up = lose_first(PARAMETER_WRITE)
