@@ -10,6 +10,7 @@ from mqs_flight.analysis.evidence import Evidence
 from mqs_flight.analysis.findings import Finding
 from mqs_flight.analysis.hover import bobbing, usual_extra_mass
 from mqs_flight.analysis.incidents import incidents, refusals
+from mqs_flight.analysis.spans import Span
 from mqs_flight.analysis.wording import length, sentence
 from mqs_flight.model.formation import LEADERS
 from mqs_flight.model.profile import PID
@@ -24,6 +25,7 @@ LAG_S = 0.2
 JITTER_M = 0.0015
 RATE_SHARE = 0.8  # of the budgeted setpoints
 PUSH_RATIO = 2.0  # of a drone's peak own error over that of the usual drone, and over its own median
+JET_RADIUS_M, JET_DEPTHS_M, JET_MEMORY_S = 0.15, (0.05, 1.0), 0.6  # where, and how lately, another drone was above
 MOTION_SHARE = 0.6
 INHERITED_SHARE = 0.5
 FAULTS = ("link", "reboot", "motor", "battery")  # each accounts for all of a drone's error
@@ -38,7 +40,14 @@ def diagnose(evidence: Evidence) -> list[Finding]:
     findings = [*refusals(evidence), *events, *setup, *_radio(evidence), *_jitter(evidence)]
     decisive = [*setup, *(finding for finding in events if finding.cause in FAULTS)]
     explained = {drone for finding in decisive for drone in finding.drones}
-    rules: tuple[Callable[[Evidence, Parts], Iterator[Finding]], ...] = (_law, _lag, _push, _speed_or_air, _offset)
+    rules: tuple[Callable[[Evidence, Parts], Iterator[Finding]], ...] = (
+        _law,
+        _lag,
+        _downwash,
+        _push,
+        _speed_or_air,
+        _offset,
+    )
     for rule in rules:
         found = list(rule(evidence, {drone: part for drone, part in evidence.parts.items() if drone not in explained}))
         if rule is not _lag:
@@ -174,6 +183,23 @@ def _lag(evidence: Evidence, parts: Parts) -> Iterator[Finding]:
     yield _finding("lag", lags, f"trails its setpoint by {max(lags.values()):.2f} s", advice)
 
 
+def _downwash(evidence: Evidence, parts: Parts) -> Iterator[Finding]:
+    swarm, dips, above = evidence.swarm, {}, {}
+    for drone, part in parts.items():
+        lately = np.flatnonzero(Span(part.own_peak_t - JET_MEMORY_S, part.own_peak_t).holds(swarm.t))
+        if part.own_peak_height_m > -max(HEIGHT_OFFSET_M, 0.7 * part.own_peak_m) or not len(lately):
+            continue
+        points = swarm.at(lately)
+        x, y, z = (points - points[swarm.ids.index(drone)]).transpose(2, 0, 1)
+        over = ((np.hypot(x, y) < JET_RADIUS_M) & (z > JET_DEPTHS_M[0]) & (z < JET_DEPTHS_M[1])).any(axis=1)
+        if over.any():
+            dips[drone], above[drone] = -part.own_peak_height_m, swarm.ids[int(over.argmax())]
+    if dips:
+        worst = _largest(dips)
+        text = f"dipped {length(dips[worst])} at {parts[worst].own_peak_t:.2f} s, under drone {above[worst]}"
+        yield _finding("downwash", dips, text, "Keep drones out from under each other, or far below.")
+
+
 def _push(evidence: Evidence, parts: Parts) -> Iterator[Finding]:
     """A peak that the drone's motion does not explain, and that the others do not share."""
     pushed = {}
@@ -189,7 +215,7 @@ def _push(evidence: Evidence, parts: Parts) -> Iterator[Finding]:
     if pushed and _pressed(evidence):
         part = parts[_largest(pushed)]
         text = f"was pushed {length(part.own_peak_m)} off its setpoint at {part.own_peak_t:.2f} s"
-        yield _finding("gust", pushed, text, "Look for a fan, a door or another drone's downwash at that place.")
+        yield _finding("gust", pushed, text, "Look for a fan, a vent or a door at that place.")
 
 
 def _speed_or_air(evidence: Evidence, parts: Parts) -> Iterator[Finding]:

@@ -46,6 +46,7 @@ class Breakdown:
     own_median_m: float
     own_peak_m: float
     own_peak_t: float
+    own_peak_height_m: float  # the upward part of that error
     own_at_swarm_worst: Floats  # (3,) m, when the swarm's deviation peaks
 
 
@@ -98,6 +99,7 @@ def _break_down(record: FlightRecord, drone: DroneResult, setpoint: Floats, swar
         own_median_m=float(np.median(own_size)),
         own_peak_m=float(own_size[peak]),
         own_peak_t=float(t[peak]),
+        own_peak_height_m=float(own[peak, 2]),
         own_at_swarm_worst=own[np.argmin(abs(t - swarm_worst_t))].astype(float),
     )
 

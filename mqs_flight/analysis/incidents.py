@@ -32,6 +32,10 @@ ADVICE = {
 }
 
 
+def is_notable(event: Event) -> bool:
+    return event.kind != "phase" and event.action not in ROUTINE
+
+
 def refusals(evidence: Evidence) -> Iterator[Finding]:
     """Their messages hold their own cures."""
     groups: dict[str, list[Event]] = defaultdict(list)
@@ -50,7 +54,7 @@ def incidents(evidence: Evidence) -> Iterator[Finding]:
     airborne = min((span.start for phase, span in phase_spans(record) if phase != Phase.PREFLIGHT), default=np.inf)
     stories: dict[int | None, list[Event]] = defaultdict(list)
     for event in record.events:
-        if event.t_s > airborne and event.kind != "phase" and event.action not in (*ROUTINE, "refuse"):
+        if event.t_s > airborne and is_notable(event) and event.action != "refuse":
             stories[event.drone].append(event)
     tracks = {track.id: track for track in record.tracks}
     blamed: dict[str, list[Event]] = defaultdict(list)

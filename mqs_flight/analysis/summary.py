@@ -91,12 +91,13 @@ def _spacing(evidence: Evidence, span: Span | None) -> dict[str, Any]:
 
 def _drone(evidence: Evidence, drone: DroneResult) -> dict[str, Any]:
     track, valid = drone.track, np.flatnonzero(drone.valid)
+    frames = track.t[evidence.criteria.window.holds(track.t)]
     part, hover = evidence.parts.get(track.id), evidence.hovers.get(track.id)
     return {
         "id": track.id,
         "name": track.name,
         "samples": len(valid),
-        "duration_s": track.t[valid[-1]] - track.t[valid[0]] if len(valid) else None,
+        "duration_s": frames[-1] - frames[0] if len(frames) else None,
         "first_position_m": track.position[valid[0]] if len(valid) else None,
         "max_height_m": track.position[valid, 2].max() if len(valid) else None,
         "max_deviation_m": drone.worst.value if drone.worst else None,

@@ -49,11 +49,15 @@ def analyse_files(
     paths: Sequence[Path], output: Path | None, options: AnalysisOptions, progress: Progress = silent
 ) -> tuple[dict[str, Any], Path]:
     """One flight, or several side by side. Returns the summary and the folder that was written."""
+    if output is not None and output.suffix.lower() in (".html", ".json") and not output.is_dir():
+        raise InputError("names a file", file=output, cure=f"Give -o a folder for {SUMMARY_NAME} and {REPORT_NAME}.")
     paths = recording_paths(paths)
     if len(paths) > 1 and (options.compare or has_our_log(paths)):
         return _compare(paths, output, options, progress)
     progress("reading", None)
     record = read_flight(paths, options.reading)
+    if len(paths) > 1 and len(record.tracks) > 1:
+        record = replace(record, notes=(*record.notes, "If the files are separate flights, give --compare."))
     progress("analysing", None)
     evidence = gather(record, options.criteria)
     folder = output_folder(output, _name(record, paths[0]), "analysis", beside_log=_is_own_folder(output, paths[0]))

@@ -12,6 +12,7 @@ from mqs_flight.model.arrays import Floats
 from mqs_flight.model.record import Event, Series
 
 BREAK_PERIODS = 2.5
+ROUNDING = 1e-3
 
 
 class Line(NamedTuple):
@@ -59,7 +60,7 @@ class Chart:
         values = np.concatenate([*(line.values for line in self.lines), [limit.value for limit in self.limits]])
         values = values[np.isfinite(values)]
         low, high = float(values.min()), float(values.max())
-        if self.from_zero and low >= 0:
+        if self.from_zero and low >= -ROUNDING:
             return 0.0, 1.1 * max(high, self.least_range) or 1.0
         margin = max(0.08 * (high - low), (self.least_range - (high - low)) / 2) or 1.0
         return low - margin, high + margin

@@ -8,6 +8,7 @@ import numpy as np
 
 from mqs_flight.analysis import wording
 from mqs_flight.analysis.evidence import Evidence
+from mqs_flight.analysis.incidents import is_notable
 from mqs_flight.analysis.report.chart import Band, Chart, Limit, Line, thinned
 from mqs_flight.analysis.report.palette import COLOURS, CROWD, drone_colours
 from mqs_flight.analysis.shape import leader_shape
@@ -21,7 +22,6 @@ CENTI, MILLI = 100.0, 1000.0
 MAX_BUCKETS, MIN_BUCKETS = 450, 12
 BUCKETS_PER_CHART = 12_000  # shared among its lines; this bounds the size of the page
 MAX_MARKS = 60
-QUIET_EVENTS = ("phase", "trim")
 VISIBLE_STRETCH = 1.03  # below it the direction of the stretch is noise
 SHAPE = (  # name, title, unit and caption; scale; least range in that unit
     (("stretch", "Stretch σ", "", "Of the leading triangle."), 1.0, 0.1),
@@ -57,7 +57,7 @@ class Charts:
         judgement, worst = self._judgement, self._judgement.worst
         limits = (Limit(CENTI * judgement.delta, f"δ = {wording.length(judgement.delta)}"),) if judgement.delta else ()
         judged = self._chart(
-            ("deviation", "Deviation from the planned position", "cm", "Only this stretch is judged."),
+            ("deviation", "Deviation", "cm", "From the planned position. Only this stretch is judged."),
             self._judged,
             self._drone_lines(
                 ((d.track.id, Series(d.track.t, np.where(d.judged, d.deviation, np.nan))) for d in judgement.drones),
@@ -73,7 +73,7 @@ class Charts:
         every = ((drone.track.id, Series(drone.track.t, drone.deviation)) for drone in judgement.drones)
         caption = "Outside the mission: from where take-off, forming or landing should have each drone."
         whole = self._chart(
-            ("deviation-flight", "Deviation over the whole flight", "cm", caption),
+            ("deviation-flight", "Deviation, whole flight", "cm", caption),
             self._flight,
             self._drone_lines(every, self._flight, CENTI),
             limits=limits,
@@ -143,7 +143,7 @@ class Charts:
             for channel, label, colour in loop
             if channel in self._record.channels
         )
-        text = ("loop", "Loop timing", "ms", "The ground station's worst tick in each tenth of a second.")
+        text = ("loop", "Loop timing", "ms", "The station's worst tick in each 0.1 s, on the wall clock.")
         return _drawable([*charts, self._chart(text, self._flight, lines)])
 
     def _nearest(self, text: tuple[str, str, str, str], nearest: Nearest, limits: tuple[Limit, ...]) -> Chart:
@@ -167,7 +167,7 @@ class Charts:
 
     def _chart(self, text: tuple[str, str, str, str], span: Span, lines: tuple[Line, ...], **more: Any) -> Chart:
         phases = [(phase, each.overlap(span)) for phase, each in phase_spans(self._record)]
-        events = [e for e in self._record.events if e.kind not in QUIET_EVENTS and span.start <= e.t_s <= span.end]
+        events = [e for e in self._record.events if is_notable(e) and span.start <= e.t_s <= span.end]
         return replace(
             Chart(*text, span, lines, **more),
             phases=tuple(Band(each, phase.label) for phase, each in phases if each and each.duration > 0),

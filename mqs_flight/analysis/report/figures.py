@@ -8,6 +8,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch, Rectangle
 
@@ -30,7 +31,7 @@ def save_flight_figures(evidence: Evidence, folder: Path) -> None:
     remark = ", ".join(label for label, holds in labels if holds)
     with _style():
         for name, figure in _flight_figures(evidence):
-            _save(figure, folder / name, remark)
+            _save(figure, folder / name, "" if name == "graph" else remark)
 
 
 def save_chart(chart: Chart, folder: Path, remark: str) -> None:
@@ -56,7 +57,7 @@ def _style() -> AbstractContextManager[None]:
 
 def _save(figure: Figure, stem: Path, remark: str) -> None:
     stem.parent.mkdir(parents=True, exist_ok=True)
-    figure.text(0.995, 0.005, remark, ha="right", va="bottom", color=GREY, style="italic")
+    figure.text(0.995, 0.005, printable(remark), ha="right", va="bottom", color=GREY, style="italic")
     figure.savefig(stem.with_suffix(".png"), dpi=DPI)
     figure.set_layout_engine("none")  # it is laid out now
     figure.savefig(stem.with_suffix(".pdf"), metadata={"CreationDate": None})
@@ -75,7 +76,7 @@ def _flight_figures(evidence: Evidence) -> Iterator[tuple[str, Figure]]:
 def _chart_figure(chart: Chart) -> Figure:
     figure = Figure(figsize=(WIDTH_IN, 2.6), layout="constrained")
     axes = figure.add_subplot(xlim=chart.span, ylim=chart.value_range, xlabel="Time (s)")
-    axes.set_ylabel(f"{chart.title.split(' from ')[0]} ({chart.unit})" if chart.unit else chart.title)
+    axes.set_ylabel(f"{chart.title} ({chart.unit})" if chart.unit else chart.title)
     axes.ticklabel_format(useOffset=False)
     for number, band in enumerate(chart.phases):
         axes.axvspan(*band.span, color="#f1f3f6" if number % 2 else "#fafbfc", linewidth=0)
@@ -116,14 +117,17 @@ def _draw_view(axes: Axes, scene: Scene, view: View) -> None:
     if scene.arena:
         low, size = np.array(scene.arena.min), np.subtract(scene.arena.max, scene.arena.min)
         axes.add_patch(Rectangle((low[across], low[up]), size[across], size[up], fill=False, color=INK, clip_on=False))
-        polygons = [polygon for outline in silhouettes(scene.arena, view) for polygon in outline]
-        axes.add_collection(PolyCollection(polygons, color="#c9cfd6", linewidth=0.4), autolim=False)
+        for polygons, opacity in sorted(silhouettes(scene.arena, view), key=lambda each: each.opacity):
+            shade = 1 - opacity * (1 - np.array(to_rgb(GREY)))  # opaque, so that a mesh's faces show no seams
+            axes.add_collection(PolyCollection(polygons, color=shade, linewidth=0.4), autolim=False)
     for path in scene.paths:
         axes.plot(path.planned[:, across], path.planned[:, up], "--", color=path.colour, linewidth=0.5)
         axes.plot(path.flown[:, across], path.flown[:, up], color=path.colour, linewidth=0.9)
         seen = path.flown[np.isfinite(path.flown[:, 0])]
         if len(seen) and up == 1:
-            axes.annotate(str(path.drone), seen[-1, :2], (3, 3), textcoords="offset points", color=path.colour)
+            axes.annotate(
+                str(path.drone), (seen[-1, 0], seen[-1, 1]), (3, 3), textcoords="offset points", color=path.colour
+            )
 
 
 def _graph_figure(graph: Graph, colours: dict[int, str]) -> Figure:

@@ -10,19 +10,22 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from mqs_flight import __version__
 from mqs_flight.analysis import wording
 from mqs_flight.analysis.evidence import Evidence
+from mqs_flight.analysis.incidents import is_notable
 from mqs_flight.analysis.report import svg
 from mqs_flight.analysis.report.chart import Chart
 from mqs_flight.analysis.report.charts import Charts
 from mqs_flight.analysis.report.palette import CROWD, drone_colours
 from mqs_flight.analysis.report.replay import replay_data
 from mqs_flight.analysis.report.scene import build_scene, silhouettes
+from mqs_flight.analysis.spans import phase_spans
 from mqs_flight.analysis.summary import Summary, contacts, headline
+from mqs_flight.model.record import FlightHeader
 from mqs_flight.model.text import printable
 
 MAX_ROWS = 100  # of a table; summary.json has them all
 
 
-def flight_name(evidence: Evidence) -> str:
+def _flight_name(evidence: Evidence) -> str:
     record = evidence.record
     return record.plan.name if record.plan else ", ".join(Path(part).name for part in record.source.split(", "))
 
@@ -32,10 +35,13 @@ def render_report(evidence: Evidence, summary: Summary) -> str:
     coupling = record.header.coupling if record.header else 1.0
     return _render(
         "report.html",
-        name=flight_name(evidence),
+        name=_flight_name(evidence),
         record=record,
         summary=summary,
         parts=evidence.parts,
+        events=[event for event in record.events if is_notable(event)],
+        phases=phase_spans(record),
+        versions=_versions(record.header) if record.header else [],
         colours=drone_colours(evidence.judgement),
         deviation=charts.deviation(),
         spacing=charts.spacing(),
@@ -50,6 +56,14 @@ def render_report(evidence: Evidence, summary: Summary) -> str:
 
 def render_comparison(flights: Sequence[Summary], colours: Sequence[str], chart: Chart) -> str:
     return _render("comparison.html", flights=flights, colours=colours, chart=chart)
+
+
+def _versions(header: FlightHeader) -> list[str]:
+    """What several drones share is said once."""
+    prefixes = sorted((f"{name} " for name in header.names), key=len, reverse=True)
+    entries = (f"{part} {release}" for part, release in header.versions.items())
+    plain = (entry.removeprefix(next(filter(entry.startswith, prefixes), "")) for entry in entries)
+    return list(dict.fromkeys(plain))
 
 
 def _render(template: str, **context: Any) -> str:

@@ -24,6 +24,11 @@ class View(NamedTuple):
     axes: tuple[int, int]  # the world's axes that run to the right and up
 
 
+class Silhouette(NamedTuple):
+    polygons: list[Floats]  # each (K, 2), anticlockwise; the outline is their union
+    opacity: float  # from above, the taller an obstacle the darker
+
+
 class Path(NamedTuple):
     drone: int
     colour: str
@@ -50,12 +55,15 @@ def build_scene(evidence: Evidence) -> Scene | None:
     span, drones = shown_span(evidence), evidence.judgement.drones
     colours, limit = drone_colours(evidence.judgement), evidence.judgement.gap_limit_s
     buckets = min(max(BUCKETS_PER_SCENE // max(len(drones), 1), MIN_BUCKETS), MAX_BUCKETS)
-    paths = []
+    plan, paths = evidence.record.plan, []
+    whole_plan = plan.positions(np.linspace(0, plan.duration, 4 * buckets)) if plan else np.zeros((0, 0, 3))
     for drone in drones:
         track = drone.track
         flown = _thinned(track.t, track.position, drone.deviation, span, buckets, limit)
         planned = np.zeros((0, 3))
-        if track.planned is not None:
+        if plan and evidence.record.header:  # all of it, also if the flight ended early
+            planned = whole_plan[:, track.id - 1]
+        elif track.planned is not None:
             planned = _thinned(
                 track.t, track.planned, drone.deviation, evidence.judgement.span or span, buckets, np.inf
             )
@@ -64,7 +72,7 @@ def build_scene(evidence: Evidence) -> Scene | None:
     points = points[finite_rows(points)]
     if not len(points):
         return None
-    arena = evidence.record.plan.arena if evidence.record.plan else None
+    arena = plan.arena if plan else None
     return Scene(*_bounds(points, arena, evidence.judgement.delta or 0.0), arena, tuple(paths))
 
 
@@ -85,8 +93,8 @@ def _bounds(points: Floats, arena: Arena | None, delta: float) -> tuple[Floats, 
     return low - margin, high + margin
 
 
-def silhouettes(arena: Arena, view: View) -> list[list[Floats]]:
-    """Per obstacle, anticlockwise polygons (K, 2) whose union is its outline. A hole in a mesh stays a hole."""
+def silhouettes(arena: Arena, view: View) -> list[Silhouette]:
+    """One for each obstacle. A hole in a mesh stays a hole."""
     meshes = [obstacle for obstacle in arena.obstacles if isinstance(obstacle, Mesh)]
     by_faces = sum(len(mesh.faces) for mesh in meshes) <= MAX_FACES
     outlines = []
@@ -94,7 +102,8 @@ def silhouettes(arena: Arena, view: View) -> list[list[Floats]]:
         vertices, faces = surface(obstacle)
         flat = np.asarray(vertices, dtype=float)[:, view.axes]
         triangles = _anticlockwise(flat[faces]) if isinstance(obstacle, Mesh) and by_faces else []
-        outlines.append(triangles or [_hull(flat)])
+        height = min(float(np.ptp(vertices[:, 2])) / (arena.max[2] - arena.min[2]), 1.0)
+        outlines.append(Silhouette(triangles or [_hull(flat)], 0.15 + 0.6 * height if view.axes[1] == 1 else 0.25))
     return outlines
 
 

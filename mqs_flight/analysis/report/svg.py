@@ -14,7 +14,7 @@ from mqs_flight.model.arrays import Floats
 from mqs_flight.model.formation import LEADERS, Formation
 
 LEFT, RIGHT, TOP, BOTTOM = 46, 12, 22, 26  # margins round a plot, px
-SCENE_WIDTH, SCENE_HEIGHT = 660, 640  # px for the plots; the height is that of both views together
+SCENE_WIDTH, SCENE_HEIGHT = 660, 540  # px for the plots; the height is that of both views together
 GRAPH_SIZE = 440
 
 

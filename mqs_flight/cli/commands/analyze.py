@@ -59,7 +59,11 @@ def command(
         summary, folder = analysing.analyse_files(files, output, options, terminal.progress)
         for flight in summary.get("flights", [summary]):
             for note in flight["notes"]:
-                terminal.warn(f"{flight['label']}: {note}" if "label" in flight else note)
+                text = f"{flight['label']}: {note}" if "label" in flight else note
+                if flight["cut_off"]:
+                    terminal.warn(text)
+                else:
+                    terminal.say(f"note: {text}")
         for line in analysing.verdict_lines(summary):
             terminal.say(line)
         terminal.say(f"report: {folder / analysing.REPORT_NAME}")

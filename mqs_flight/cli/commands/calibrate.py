@@ -53,7 +53,7 @@ def command(
         options = CalibrationOptions(profile, tuple(check or ()), parse_window(window), reading)
         summary = calibrate(logs, output, options, terminal.progress)
         for note in summary["notes"]:
-            terminal.warn(note)
+            terminal.say(f"note: {note}")
         for line in calibration_lines(summary):
             terminal.say(line)
         terminal.result(summary)

@@ -5,6 +5,7 @@
   const data = JSON.parse(byId("frames").textContent);
   const count = data.ids.length, first = data.t[0], last = data.t[data.t.length - 1];
   const MISSING = 0xffff;
+  const CLOSE_MARGIN = 50; // px of the whole view, round the swarm
   const BAR_DELTAS = 1.5; // a full bar; the style sheet puts the mark for δ at two thirds
 
   function unpack(text) {
@@ -23,6 +24,8 @@
     return { low, high, pixel: (value) => start + (value - low) * gain, value: (pixel) => low + (pixel - start) / gain };
   }
   const views = all("svg.view").map((svg) => ({
+    svg,
+    size: [svg.viewBox.baseVal.width, svg.viewBox.baseVal.height],
     axes: svg.dataset.axes.split(" ").map(Number),
     scales: [scale(svg.dataset.x), scale(svg.dataset.y)],
     drones: all(".drone", svg),
@@ -56,6 +59,27 @@
     });
     const corners = [1, 2, 3].flatMap((id) => (data.ids.includes(id) ? pixels("flown", data.ids.indexOf(id)) : NaN));
     view.triangle?.setAttribute("points", corners.some(Number.isNaN) ? "" : corners.join(" "));
+    return data.ids.flatMap((_, drone) => [pixels("flown", drone), pixels("planned", drone)]);
+  }
+
+  // Both views keep one scale, and in a close-up are centred on the swarm.
+  function frameViews(marks) {
+    const boxes = marks.map((points) =>
+      [0, 1].map((k) => {
+        const seen = points.map((point) => point[k]).filter(Number.isFinite);
+        return [Math.min(...seen), Math.max(...seen)];
+      }),
+    );
+    const close = byId("close").checked && boxes.flat(2).every(Number.isFinite);
+    const fits = views.flatMap((view, v) => boxes[v].map(([low, high], k) => view.size[k] / (high - low + CLOSE_MARGIN)));
+    const zoom = close ? Math.max(Math.min(...fits), 1) : 1;
+    views.forEach((view, v) => {
+      const size = view.size.map((length) => length / zoom);
+      const corner = boxes[v].map(([low, high], k) => (close ? (low + high - size[k]) / 2 : 0));
+      view.svg.setAttribute("viewBox", [...corner, ...size].join(" "));
+      view.svg.style.setProperty("--zoom", zoom);
+      view.svg.classList.toggle("close", close);
+    });
   }
 
   let now = data.start, animation = null;
@@ -65,7 +89,7 @@
     const at = locate(now);
     const deviation = data.ids.map((_, drone) => deviations[at.nearest * count + drone] * data.top);
     const over = deviation.map((value) => data.delta !== null && value > data.delta);
-    views.forEach((view) => drawView(view, at, over));
+    frameViews(views.map((view) => drawView(view, at, over)));
     meters.forEach((meter, drone) => {
       const value = deviation[drone], full = data.delta ? BAR_DELTAS * data.delta : data.top;
       meter.classList.toggle("over", over[drone]);
@@ -107,6 +131,7 @@
   }
 
   byId("play").addEventListener("click", () => (animation === null ? play() : pause()));
+  byId("close").addEventListener("change", () => show(now));
   byId("scrub").addEventListener("input", (event) => show(Number(event.target.value)));
   for (const button of all("button[data-t]")) button.addEventListener("click", () => jump(Number(button.dataset.t)));
   for (const { svg, x } of charts) {
