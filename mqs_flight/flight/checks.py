@@ -16,7 +16,8 @@ from mqs_flight.model.geometry import segment_clearance
 from mqs_flight.model.plan import Plan
 
 OLDEST_PROTOCOL, NEWEST_PROTOCOL = 7, 12
-TUMBLED, LOCKED, CRASHED = 1 << 5, 1 << 6, 1 << 7  # bits of supervisor.info
+BRUSHLESS_COMPENSATED_FROM = "2025.12"  # the release from which a Brushless makes up for its battery's sag
+TUMBLED, LOCKED, CRASHED, DECK_FAULT = 1 << 5, 1 << 6, 1 << 7, 1 << 11  # bits of supervisor.info
 
 RESERVE = 0.2  # of a full charge
 
@@ -43,13 +44,16 @@ def passed(checks: Sequence[Check]) -> bool:
     return all(check.status != "fail" for check in checks)
 
 
-def firmware(name: str, versions: Mapping[str, str]) -> Check:
+def firmware(name: str, airframe: str, versions: Mapping[str, str]) -> Check:
     protocol = int(versions["protocol"])
     found = f"protocol {protocol}, firmware {versions.get('firmware', 'unknown')}"
     if protocol < OLDEST_PROTOCOL:
         return Check("firmware", name, "fail", f"{found} is too old. Flash release 2023.11 or later.")
     if protocol > NEWEST_PROTOCOL:
         return Check("firmware", name, "warn", f"{found} is newer than mqs knows. Try this drone in a small mission.")
+    if airframe == "cf21bl" and versions.get("firmware", "unknown")[:7] < BRUSHLESS_COMPENSATED_FROM:
+        cure = f"Flash release {BRUSHLESS_COMPENSATED_FROM} or later."
+        return Check("firmware", name, "warn", f"{found} loses thrust as its battery sags, and will sink. {cure}")
     return Check("firmware", name, "ok", found)
 
 
@@ -58,6 +62,11 @@ def readiness(name: str, report: Telemetry) -> Check:
         return Check("ready", name, "fail", "locked by an emergency stop or a watchdog. Switch it off and on.")
     if report.supervisor & (TUMBLED | CRASHED):
         return Check("ready", name, "fail", "tumbled or crashed. Set it upright, then switch it off and on.")
+    if report.supervisor & DECK_FAULT:
+        return Check("ready", name, "fail", "a deck reports a fault. Reseat or remove it; cfclient's console names it.")
+    if not report.supervisor:
+        cure = "Stand it still, then switch it off and on."
+        return Check("ready", name, "fail", f"its self-test or its gyro calibration has not passed. {cure}")
     return Check("ready", name, "ok", "not locked")
 
 

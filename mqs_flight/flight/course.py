@@ -10,24 +10,35 @@ from mqs_flight.flight.guidance import LAWS, follower_setpoints
 from mqs_flight.flight.motion import Legs, Route, RouteClock
 from mqs_flight.flight.slots import LandingChart
 from mqs_flight.flight.tracking import Tracker
-from mqs_flight.flight.withdrawal import LOWEST_SINK_M, SINK_S, Withdrawal, braking_time
+from mqs_flight.flight.withdrawal import Withdrawal, braking_time
 from mqs_flight.model.arrays import Bools, Floats
 from mqs_flight.model.formation import Formation
 from mqs_flight.model.settings import FlightSettings
+
+FALL_S = 0.7
+WITHDRAWAL_SPAN_S = 1.7  # of the route that a withdrawing drone covers, its braking included
+SIGHTED_BOTTOM_M = 0.25  # above its standing height; it lands from there
+BLIND_BOTTOM_M = 0.4  # below that height, since its own idea of it drifts
 
 
 class Course:
     """A drone is either on the route that all share, or on a vertical leg of its own."""
 
     def __init__(
-        self, ground: Floats, airspace: Airspace, formation: Formation, settings: FlightSettings, lag_s: float = 0.0
+        self,
+        ground: Floats,
+        yaws: Floats,
+        airspace: Airspace,
+        formation: Formation,
+        settings: FlightSettings,
+        lag_s: float = 0.0,
     ) -> None:
         count = len(ground)
         self._ground, self._airspace, self._settings = ground, airspace, settings
         self._neighbours = np.ascontiguousarray(formation.neighbours, dtype=np.int64)
         self._weights = np.ascontiguousarray(formation.weights, dtype=float)
         self.legs = Legs(ground, lag_s)
-        self.route = Route.straight(ground, ground, 1.0, np.zeros(count))
+        self.route = Route.straight(ground, ground, 1.0, yaws)
         self.clock = RouteClock(inf)
         self._chart: LandingChart | None = None
         self.on_route = np.zeros(count, dtype=np.bool_)
@@ -47,9 +58,13 @@ class Course:
 
     def intended(self, t: float, nominal: Floats) -> Floats:
         """(3, N, 3) the route with sidesteps and withdrawals, and the legs (their positions only)."""
-        state = nominal + self.offsets
+        state = self._slots(t, nominal)
         for index, withdrawal in self.withdrawals.items():
             state[:, index] = withdrawal.state(t, state[:, index])
+        return state
+
+    def _slots(self, t: float, nominal: Floats) -> Floats:
+        state = nominal + self.offsets
         if not self.on_route.all():
             off = ~self.on_route
             state[0, off], state[1:, off] = self.legs.positions(t)[off], 0.0
@@ -85,21 +100,27 @@ class Course:
     def at_rest(self, t: float) -> bool:
         return t >= self.clock.rest_s or self.clock.start_s == inf or self.clock.read(t)[0] >= self.route.duration
 
-    def withdraw(self, index: int, t: float, patience_s: float) -> None:
+    def withdraw(self, index: int, t: float, patience_s: float, *, blind: bool) -> None:
         """Begin now, or within `patience_s` if obstacles lie under the drone's path until then."""
-        alone = np.arange(len(self.on_route)) == index
-        wait = self._chart.wait(self.clock.read(t)[0], SINK_S + 0.5, alone) if self._chart else 0.0
-        sink_s = t + min(wait, patience_s)
-        height = min(self.nominal(sink_s + ahead)[0, index, 2] for ahead in (0.0, SINK_S)) - self._ground[index, 2]
-        depth = np.clip(height - LOWEST_SINK_M, 0.0, self._settings.downwash_height)
-        self.withdrawals[index] = Withdrawal(sink_s, float(depth))
+        wait, moving = 0.0, self.on_route[index] and not self.at_rest(t)
+        if moving and self._chart:
+            alone = np.arange(len(self.on_route)) == index
+            wait = min(self._chart.wait(self.clock.read(t)[0], WITHDRAWAL_SPAN_S, alone), patience_s)
+        bottom = float(self._ground[index, 2]) + (-BLIND_BOTTOM_M if blind else SIGHTED_BOTTOM_M)
+        self.withdrawals[index] = Withdrawal(t + wait, bottom, self._settings.downwash_height * moving, blind)
 
-    def ready_to_land(self, t: float) -> list[int]:
-        """Move the withdrawals on; these drones have come to rest."""
-        for index, withdrawal in self.withdrawals.items():
-            if withdrawal.brake is None and t >= withdrawal.sunk_s:
-                self.withdrawals[index] = withdrawal.released(t, (self.nominal(t) + self.offsets)[:, index])
-        return [index for index, way in self.withdrawals.items() if way.brake and t >= way.brake.rest_s]
+    def finished_withdrawals(self, t: float) -> dict[int, Withdrawal]:
+        """Move all of them on; these have come to rest."""
+        if self.withdrawals:
+            slots = self._slots(t, self.nominal(t))
+            self.withdrawals = {index: way.advanced(t, slots[:, index]) for index, way in self.withdrawals.items()}
+        return {index: way for index, way in self.withdrawals.items() if way.over(t)}
+
+    def settle(self, index: int, t: float) -> None:
+        """Its motors have stopped: from now on it should be on the floor under where it is."""
+        place = self.intended(t, self.nominal(t))[0, index]
+        self.leave_route(index)
+        self.legs.begin(index, place, float(self._ground[index, 2]), t, FALL_S)
 
     def leave_route(self, index: int) -> None:
         self.on_route[index] = False

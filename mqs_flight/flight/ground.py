@@ -101,9 +101,12 @@ class Preflight:
             yield from self._await("connecting", requests, CONNECT_S + CONNECT_S_PER_DRONE * crowd)
             if not any(request.error for request in requests):
                 break
-        for entry, drone, request in zip(station.setup.fleet.drones, station.drones, requests, strict=True):
+        for index, (entry, request) in enumerate(zip(station.setup.fleet.drones, requests, strict=True)):
             if request.ok:
-                self._note([Check("link", entry.name, "ok", entry.uri), checks.firmware(entry.name, drone.versions())])
+                airframe, versions = station.setup.profiles[index].airframe, station.drones[index].versions()
+                self._note(
+                    [Check("link", entry.name, "ok", entry.uri), checks.firmware(entry.name, airframe, versions)]
+                )
                 continue
             problem = f"{entry.uri} is unreachable ({(request.error or 'no answer in time').rstrip('.')})"
             cure = "Switch it on; check its channel, data rate and address; close other programs that use it."
@@ -124,7 +127,9 @@ class Preflight:
     def _inspect(self) -> Steps:
         station = self._station
         requests = [drone.start_telemetry(station.setup.radio.telemetry_hz) for drone in station.drones]
-        yield from self._until("starting telemetry", lambda: [bool(report) for report in station.reports], EXCHANGE_S)
+        yield from self._until(
+            "starting telemetry", lambda: [bool(r and r.supervisor) for r in station.reports], EXCHANGE_S
+        )
         flight_s = MANOEUVRES_S + (self._plan.duration if self._plan else 0.0)
         for index, (name, report) in enumerate(zip(station.names, station.reports, strict=True)):
             if report is None:

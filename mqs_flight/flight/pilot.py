@@ -5,6 +5,7 @@ from math import inf
 
 import numpy as np
 
+from mqs_flight.flight import attitude
 from mqs_flight.flight.avoidance import Airspace
 from mqs_flight.flight.briefing import Briefing
 from mqs_flight.flight.commands import Command
@@ -20,10 +21,8 @@ from mqs_flight.model.arrays import Bools, Floats
 from mqs_flight.model.record import Frame, Phase
 
 LANDING_SPEED = 0.35  # m/s, mean
-BLIND_LANDING_SPEED = 0.45  # a drone without poses drifts more with every second
 SHORTEST_LANDING_S = 0.8
 LAND_BELOW_M = 0.02  # the motors stop when the leg ends, so it ends under the floor
-BLIND_LAND_BELOW_M = 0.12
 PID_LAG_S, PID_SLOWNESS = 0.5, 2.5  # under PID, manoeuvres take this many times as long
 WATCHDOG_FALL_S = 1.3  # from a drone's last packet until its watchdog has dropped it out of the formation
 SILENT_MOCAP_S = 0.05  # after this, empty frames are logged, so that the gap shows
@@ -35,8 +34,9 @@ class Pilot:
     def __init__(self, station: Station, briefing: Briefing, airspace: Airspace, ground: Floats) -> None:
         plan, radio, count = briefing.plan, station.setup.radio, station.count
         self._station, self._settings, self._ground = station, briefing.mission.flight, ground
+        self.first_yaws = np.nan_to_num(attitude.yaw(station.tracker.quaternion))
         lag_s, self.slowness = (0.0, 1.0) if station.setup.feeds_forward else (PID_LAG_S, PID_SLOWNESS)
-        self.course = Course(ground, airspace, plan.formation, self._settings, lag_s)
+        self.course = Course(ground, self.first_yaws, airspace, plan.formation, self._settings, lag_s)
         self.watch = Watch(station, airspace, ground)
         pose_period_s = 1.0 / radio.telemetry_hz if station.setup.onboard else TICK_S
         self._supervisor = Supervisor(response_table(plan.delta, plan.epsilon, pose_period_s))
@@ -106,18 +106,15 @@ class Pilot:
 
         self.active[index], self.landing[index] = True, False
         self.commands[index] = Command(
-            send, lambda t: self.course.legs.begin(index, self._ground[index], height, t, duration), insist=True
+            send, lambda t: self.course.legs.begin(index, self._ground[index], height, t, duration)
         )
 
     def land(self, index: int, duration: float | None = None) -> None:
         station, course = self._station, self.course
         place = course.intended(station.now, course.nominal(station.now))[0, index]
-        blind = station.pose_age()[index] > self._fresh_s
-        height = float(self._ground[index, 2]) - (BLIND_LAND_BELOW_M if blind else LAND_BELOW_M)
-        top = place[2] if blind else max(place[2], station.tracker.position[index, 2])
-        seconds = duration or max(
-            (top - height) / (BLIND_LANDING_SPEED if blind else LANDING_SPEED / self.slowness), SHORTEST_LANDING_S
-        )
+        height = float(self._ground[index, 2]) - LAND_BELOW_M
+        drop = max(place[2], station.tracker.position[index, 2]) - height
+        seconds = duration or max(self.slowness * drop / LANDING_SPEED, SHORTEST_LANDING_S)
         self.streamed[index], self.landing[index] = False, True
         course.leave_route(index)
         course.legs.begin(index, place, height, station.now, seconds)
@@ -128,6 +125,7 @@ class Pilot:
 
     def stop_motors(self, index: int) -> None:
         self.commands.pop(index, None)
+        self.course.settle(index, self._station.now)
         self._station.drones[index].stop_motors()
         self.active[index] = self.streamed[index] = False
 
@@ -148,8 +146,9 @@ class Pilot:
             self.request_stop(self._station.now - self._station.link_age[index] + WATCHDOG_FALL_S if flies_on else -inf)
         if rule.action == Action.CUT:
             self._cut(index)
-        elif self.course.on_route[index]:
-            self.course.withdraw(index, self._station.now, rule.patience_s)
+        elif self.course.on_route[index] or (rule.kind == "mocap" and not self.watch.on_floor()[index]):
+            self.course.withdraw(index, self._station.now, rule.patience_s, blind=rule.kind == "mocap")
+            self.commands.pop(index, None)
             self.streamed[index] = True
         elif not self.landing[index]:
             self.land(index)
@@ -157,7 +156,7 @@ class Pilot:
     def _cut(self, index: int) -> None:
         self._station.drones[index].emergency_stop()
         self.commands.pop(index, None)
-        self.course.withdrawals.pop(index, None)
+        self.course.settle(index, self._station.now)
         self.cut[index], self.active[index], self.streamed[index] = True, False, False
 
     def _obey(self, order: Order) -> None:
@@ -175,8 +174,8 @@ class Pilot:
 
     def _mind_the_failed(self, fresh: Bools) -> None:
         station, course, now = self._station, self.course, self._station.now
-        for index in course.ready_to_land(now):
-            self.land(index)
+        for index, withdrawal in course.finished_withdrawals(now).items():
+            (self.stop_motors if withdrawal.blind else self.land)(index)
         if not self.healthy.any():
             self.request_stop()
         if self._cut_pace.due(now):  # the first may have been lost, or the drone may have rebooted since
@@ -192,9 +191,7 @@ class Pilot:
         tracker, now = self._station.tracker, self._station.now
         seen = np.stack([tracker.position + tracker.velocity * (now - self.measured_s), tracker.velocity])
         supposed = self.course.intended(now, self.course.nominal(now))[:2]
-        still = np.stack([tracker.position, np.zeros_like(tracker.velocity)])
-        unseen = np.where((self.cut & self.course.on_route)[:, None], still, supposed)
-        return np.where(fresh[:, None], seen, unseen)[:, ~self.healthy]
+        return np.where(fresh[:, None], seen, supposed)[:, ~self.healthy]
 
     def _stream(self, fresh: Bools) -> None:
         station, course = self._station, self.course

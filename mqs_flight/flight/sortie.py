@@ -7,7 +7,7 @@ from math import inf
 
 import numpy as np
 
-from mqs_flight.flight import attitude, trim
+from mqs_flight.flight import trim
 from mqs_flight.flight.avoidance import Airspace
 from mqs_flight.flight.briefing import Briefing
 from mqs_flight.flight.checks import Check
@@ -48,7 +48,7 @@ class Sortie:
         self._watchdog = briefing.mission.flight.watchdog
         airspace = Airspace(self._plan.arena, floor, self._plan.epsilon)
         self.pilot = Pilot(station, briefing, airspace, placement.ground)
-        self._forming = placement.forming(np.nan_to_num(attitude.yaw(station.tracker.quaternion)), self.pilot.slowness)
+        self._forming = placement.forming(self.pilot.first_yaws, self.pilot.slowness)
         self._mission = Route.of_plan(self._plan)
         self._forming_chart, self._mission_chart = (
             LandingChart(route, airspace.arena, floor, airspace.epsilon + 2.0 * SLOW_FLIGHT_ERROR_M)
@@ -248,8 +248,9 @@ class Sortie:
             yield from self._pause(HOLD_S, stoppable=False)
             yield from self._until(self._clear_to_land, LONGEST_HOLD_S, stoppable=False)
         for attempt in range(LANDING_ATTEMPTS):
-            for index in np.flatnonzero(pilot.active & (~pilot.landing | (attempt > 0))):
-                pilot.land(int(index))
+            for index in np.flatnonzero(pilot.active & (~pilot.landing | (attempt > 0))).tolist():
+                if index not in course.withdrawals:
+                    pilot.land(index)
             yield from self._until(lambda: self._legs_flown(TOUCH_DOWN_S), stoppable=False)
             aloft = ~pilot.watch.on_floor() & (station.pose_age() < 0.5) & (station.link_age < 1.0)
             for index in np.flatnonzero(pilot.active):
@@ -268,4 +269,4 @@ class Sortie:
 
     def _legs_flown(self, margin_s: float = 0.0) -> bool:
         ends = (self.pilot.course.legs.end_s(int(index)) for index in np.flatnonzero(self.pilot.active))
-        return self._station.now > max(ends, default=-inf) + margin_s
+        return not self.pilot.course.withdrawals and self._station.now > max(ends, default=-inf) + margin_s

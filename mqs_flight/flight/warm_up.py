@@ -20,7 +20,7 @@ def warm_up(plan: Plan) -> None:
     nearest_gaps(tracker.position, everyone)
     clearance(plan.arena, tracker.position)
     trimmed_mass(0.03, 1.0, 0.0)
-    course = Course(places, Airspace(plan.arena, 0.0, plan.epsilon), plan.formation, FlightSettings())
+    course = Course(places, np.zeros(count), Airspace(plan.arena, 0.0, plan.epsilon), plan.formation, FlightSettings())
     nominal = course.nominal(0.0)
     course.coupling_terms(0.0, nominal, tracker, places, everyone)
     course.avoid(0.0, everyone, nominal[:2, :1], landing=True)

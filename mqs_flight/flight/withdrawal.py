@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mqs_flight.flight.motion import RouteClock, rest_to_rest
+from mqs_flight.flight.motion import RouteClock
 from mqs_flight.model.arrays import Floats
 
-SINK_S = 1.2
-LOWEST_SINK_M = 0.25  # above the standing height
+SINK_SPEED = 0.65  # m/s: quick, since dead reckoning decays, yet soft enough to meet the floor at any moment
+SINK_RAMP_S = 0.4
 BRAKING_ACCELERATION = 1.5  # m/s², peak
 SHORTEST_BRAKING_S = 0.3
 
@@ -22,25 +22,38 @@ class Withdrawal:
     """It keeps its slot while it sinks under the formation, so that nobody runs into it. Only then does it stop."""
 
     sink_s: float  # when it begins
-    depth: float  # m
-    release: Floats | None = None  # (2, 3) position and velocity when it left its slot
+    bottom: float  # the height at which it ends
+    clear_depth: float  # under the formation, from where it may leave its slot
+    blind: bool  # it has no poses: `bottom` is under the floor, and there its motors are stopped
+    top: float | None = None  # its height when it began
+    release: Floats | None = None  # (2, 2) horizontal position and velocity when it left its slot
     brake: RouteClock | None = None
-
-    @property
-    def sunk_s(self) -> float:
-        return self.sink_s + SINK_S
 
     def state(self, t: float, slot: Floats) -> Floats:
         """(3, 3) its position, velocity and acceleration, given those of its slot."""
-        if self.release is None or self.brake is None:
-            sunk = slot.copy()
-            sunk[:, 2] -= self.depth * rest_to_rest(t - self.sink_s, SINK_S)
-            return sunk
-        state = np.outer(self.brake.read(t), self.release[1])
-        state[0] += self.release[0]
+        state = slot.copy()
+        if self.top is not None:
+            speeding, slowing = (RouteClock(0.0, start, SINK_RAMP_S) for start in (self.sink_s, self._sunk_s(np.inf)))
+            state[:, 2] = SINK_SPEED * np.subtract(speeding.read(t), slowing.read(t))
+            state[0, 2] += self.top
+        if self.release is not None and self.brake is not None:
+            state[:, :2] = np.outer(self.brake.read(t), self.release[1])
+            state[0, :2] += self.release[0]
         return state
 
-    def released(self, t: float, slot: Floats) -> "Withdrawal":
-        state = self.state(t, slot)
-        brake = RouteClock(t, t, braking_time(float(np.linalg.norm(state[1]))))
-        return replace(self, release=state[:2], brake=brake)
+    def advanced(self, t: float, slot: Floats) -> "Withdrawal":
+        """Its next stage, once that is due."""
+        if self.top is None and t >= self.sink_s:
+            return replace(self, top=float(slot[0, 2])).advanced(t, slot)
+        if self.top is not None and self.brake is None and t >= self._sunk_s(self.clear_depth):
+            brake = RouteClock(t, t, braking_time(float(np.linalg.norm(slot[1, :2]))))
+            return replace(self, release=slot[:2, :2].copy(), brake=brake)
+        return self
+
+    def over(self, t: float) -> bool:
+        return self.brake is not None and t >= max(self.brake.rest_s, self._sunk_s(np.inf) + SINK_RAMP_S)
+
+    def _sunk_s(self, depth: float) -> float:
+        """When it is this far down, or at the bottom; ramps aside."""
+        assert self.top is not None
+        return self.sink_s + min(depth, max(self.top - self.bottom, 0.0)) / SINK_SPEED

@@ -90,9 +90,16 @@ def test_a_drone_that_loses_tracking_gets_no_stale_pose_and_is_brought_down():
     result, truth = flown(flight)
     assert responses(flight, "mocap")[:2] == [(4, "ignore"), (4, "withdraw")]
     assert max(poses) < phase_time(flight, "mission") + 1.1
-    assert result.outcome == "aborted"
-    assert {1, 2, 3} <= set(truth["landed"])
-    assert flight.lab.vehicles.grounded.all()
+    assert (result.outcome, truth["landed"]) == ("aborted", EVERYONE)
+
+
+@pytest.mark.parametrize("moment", ["takeoff:1.2", "trim:2", "forming:2", "landing:1"])
+def test_a_blind_drone_comes_down_at_once_in_every_phase(moment):
+    flight = staged(f"mocap:2@{moment}")
+    airborne = trace(flight, lambda vehicles: not vehicles.grounded[flight.order[1]])
+    assert flown(flight)[1]["landed"] == EVERYONE
+    phase, after_s = moment.split(":")
+    assert max(t for t, up in airborne if up) < phase_time(flight, phase) + float(after_s) + 3.5
 
 
 def test_a_sinking_battery_lands_the_swarm():

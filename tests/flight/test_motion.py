@@ -3,7 +3,7 @@ import pytest
 
 from mqs_flight.flight.motion import Legs, Route, RouteClock
 from mqs_flight.flight.station import TICK_S, Pace
-from mqs_flight.flight.withdrawal import SINK_S, Withdrawal
+from mqs_flight.flight.withdrawal import Withdrawal
 from tests.flight.stage import planned
 
 
@@ -35,12 +35,18 @@ def test_a_withdrawing_drone_keeps_its_slot_until_it_is_below_then_stops_smoothl
     def slot(t):
         return np.array([[t, 0.0, 1.0], [1.0, 0.0, 0.0], [0.0, 0.0, 0.0]])
 
-    sinking = Withdrawal(2.0, 0.6)
-    t = 2.0 + SINK_S
-    np.testing.assert_allclose(sinking.state(t, slot(t))[0], [t, 0, 0.4])
-    free = sinking.released(t, slot(t))
-    np.testing.assert_allclose(free.state(t, slot(t)), sinking.state(t, slot(t)), atol=1e-9)
-    np.testing.assert_allclose(free.state(9.0, slot(9.0)), [[t + 0.5, 0, 0.4], [0, 0, 0], [0, 0, 0]], atol=1e-9)
+    way, times, states = Withdrawal(2.0, bottom=0.25, clear_depth=0.6, blind=False), np.arange(1.0, 6.0, 0.001), []
+    for t in times:
+        way = way.advanced(t, slot(t))
+        states.append(way.state(t, slot(t)))
+    position, velocity, _ = np.moveaxis(states, 1, 0)
+    np.testing.assert_allclose(np.gradient(position, times, axis=0), velocity, atol=2e-3)
+    high = position[:, 2] > 0.55
+    np.testing.assert_allclose(position[high, 0], times[high])
+    np.testing.assert_allclose(position[-1], [2.0 + 0.6 / 0.65 + 0.5, 0, 0.25], atol=2e-3)
+    assert np.abs(velocity[:, 2]).max() == pytest.approx(0.65)
+    assert way.over(4.0)
+    assert not way.over(3.8)
 
 
 @pytest.mark.parametrize("rate", [0, 4, 33, 41, 100])

@@ -7,6 +7,7 @@ import pytest
 
 from mqs_flight.flight import checks, loop
 from mqs_flight.flight.operator import Order
+from mqs_flight.flight.ports import Telemetry
 from mqs_flight.model.record import Phase
 from tests.flight.stage import Script, distort_mocap, failures, flown, staged, trace
 
@@ -110,8 +111,26 @@ def test_a_body_paired_with_the_wrong_radio_is_caught_within_centimetres(profile
     assert truth["crashed"] == []
 
 
-def test_firmware_versions():
-    assert [checks.firmware("cf1", {"protocol": str(n)}).status for n in (6, 7, 12, 13)] == ["fail", "ok", "ok", "warn"]
+@pytest.mark.parametrize(
+    ("airframe", "protocol", "release", "status"),
+    [
+        ("cf21", 6, "2023.07", "fail"),
+        ("cf21", 7, "2023.11", "ok"),
+        ("cf21", 13, "2027.02", "warn"),
+        ("cf21bl", 10, "2025.09.1", "warn"),
+        ("cf21bl", 10, "2025.12", "ok"),
+    ],
+)
+def test_firmware_versions(airframe, protocol, release, status):
+    assert checks.firmware("cf1", airframe, {"protocol": str(protocol), "firmware": release}).status == status
+
+
+@pytest.mark.parametrize(
+    ("bits", "status"), [(0x00E, "ok"), (0x001, "ok"), (0, "fail"), (0x804, "fail"), (0x024, "fail")]
+)
+def test_supervisor_bits(bits, status):
+    report = Telemetry(0.0, 0.0, (0, 0, 0), (0, 0, 0), (0, 0, 0, 1), 4.1, bits, 40)
+    assert checks.readiness("cf1", report).status == status
 
 
 def test_noisy_mocap_is_not_taken_for_a_wrong_pairing():
