@@ -16,9 +16,9 @@ from mqs_flight.sim.rehearsal.course import course_of
 from mqs_flight.sim.rehearsal.runs import Profiles, filled, on_all_cores, part_times, swarm_for
 
 RISK = 0.0005  # that an unseen run exceeds the prediction, were the peaks log-normal; their tail is a little longer
-MOST_RUNS = 32
+MOST_RUNS = 64
 DRONE_SECONDS = 40_000.0  # of flight per prediction; past this, fewer runs and so a wider margin
-CLEAR = 0.9  # times δ: a bound under this needs no more runs
+CLEAR = 1.2  # a bound that is this factor from δ needs no more runs
 HOPELESS = 20.0  # times δ: a flight that strays further is cut short
 PLOT_PARTS = 1000
 
@@ -52,7 +52,8 @@ def deviation_predictor(mission: Mission, profile: Profiles, fleet: Fleet | None
         while max(peaks) <= plan.delta:
             peaks += on_all_cores(peak, range(len(peaks), (len(peaks) // SEARCH_BLOCK + 1) * SEARCH_BLOCK))
             bound = upper_bound(np.array(peaks))
-            if len(peaks) >= most or bound < CLEAR * plan.delta:
+            clearly_over = len(peaks) >= MOST_RUNS // 2 and bound > CLEAR * plan.delta  # fewer give a loose bound
+            if len(peaks) >= most or CLEAR * bound < plan.delta or clearly_over:
                 return bound
         return max(peaks)
 

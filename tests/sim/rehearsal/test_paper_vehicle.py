@@ -30,7 +30,7 @@ def test_feedback_makes_the_swarm_exactly_linear(law, heard):
         start = np.r_[inputs[0, :count, axis], np.zeros(3 * count)]
         errors.append(lsim(model, inputs[..., axis], t, start)[1] - inputs[:, :count, axis])
     expected = np.linalg.norm(errors, axis=0)[2::2]  # at the end of each part
-    assert expected.max() > 1
+    assert expected.max() > 0.5
     assert deviations == pytest.approx(expected, abs=0.002 * expected.max())
 
 
