@@ -24,8 +24,8 @@ def curves_figure(plan: Plan, times: Floats, deviations: Floats) -> Figure:
         for axis, name in enumerate("xyz"):
             axes = figure.add_subplot(grid[row, axis], xlabel="time, s", ylabel=label.format(name), xmargin=0)
             for index in range(LEADERS):  # thinner on top, since the three often coincide
-                style = {"color": colour_of(index), "linewidth": 2.4 - 0.8 * index, "label": f"leader {index + 1}"}
-                axes.plot(moments, values[:, index, axis], **style)
+                curve, width = values[:, index, axis], 2.4 - 0.8 * index
+                axes.plot(moments, curve, color=colour_of(index), linewidth=width, label=f"leader {index + 1}")
     figure.axes[0].legend(fontsize=9)
     _draw_deviations(figure.add_subplot(grid[2, :], xlabel="time, s", xmargin=0), plan, times, deviations)
     figure.suptitle(plan_title(plan), parse_math=False)

@@ -1,5 +1,7 @@
 """plan.png: the route among the obstacles, from above and from the side, and what it asks of the drones."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
@@ -52,7 +54,8 @@ def colour_of(index: int) -> str:
 def _draw_arena(axes: Axes, plan: Plan, shown: list[int]) -> None:
     low, high = np.array(plan.arena.min), np.array(plan.arena.max)
     surfaces = sorted(map(surface, plan.arena.obstacles), key=lambda found: found[0][:, 2].max())
-    triangles, greys = [np.zeros((0, 3, 2))], [np.zeros((0, 3))]
+    triangles: list[Floats] = [np.zeros((0, 3, 2))]
+    greys = [np.zeros((0, 3))]
     for vertices, faces in surfaces:
         share = np.clip((vertices[:, 2].max() - low[2]) / (high[2] - low[2]), 0, 1)
         triangles.append(vertices[faces][..., shown])
@@ -86,7 +89,7 @@ def _draw_shapes(axes: Axes, plan: Plan, paths: Floats) -> None:
     for label, places in zip(labels, paths[[0, -1]], strict=True):
         for index, (x, y) in enumerate(places):
             axes.add_patch(Circle((x, y), plan.delta + plan.epsilon, fill=False, color=colour_of(index), linewidth=0.7))
-        axes.scatter(*places.T, s=10, c=[colour_of(index) for index in range(len(places))], zorder=3)
+        axes.scatter(places[:, 0], places[:, 1], s=10, c=[colour_of(index) for index in range(len(places))], zorder=3)
         under = (places[:, 0].mean(), places[:, 1].min() - plan.delta - plan.epsilon)
         axes.annotate(label, under, xytext=(0, -3), textcoords="offset points", ha="center", va="top", weight="bold")
 
@@ -102,9 +105,11 @@ def _draw_graph(axes: Axes, plan: Plan) -> None:
     if len(steps):
         marker_radius = 0.003 * size**0.5 * np.ptp(places, axis=0).max()
         steps *= np.maximum(1 - marker_radius / np.linalg.norm(steps, axis=1, keepdims=True), 0.5)
-        style = {"width": 0.004, "headwidth": 5, "alpha": 0.7} if few else {"width": 0.002, "alpha": 0.25}
+        style: dict[str, Any] = (
+            {"width": 0.004, "headwidth": 5, "alpha": 0.7} if few else {"width": 0.002, "alpha": 0.25}
+        )
         axes.quiver(*sources.T, *steps.T, angles="xy", scale_units="xy", scale=1, color=FOLLOWER_COLOUR, **style)
-    axes.scatter(*places.T, s=size, c=[colour_of(index) for index in range(formation.count)], zorder=3)
+    axes.scatter(places[:, 0], places[:, 1], s=size, c=[colour_of(index) for index in range(formation.count)], zorder=3)
     for index, (x, y) in enumerate(places if few else []):
         axes.text(x, y, str(index + 1), color="white", ha="center", va="center_baseline", fontsize=size**0.5 * 0.62)
     caption = f"d_min {formation.d_min:.2f} m, amplification up to {formation.amplification().max():.2f}"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mqs_flight.formats.crazyswarm import read_crazyswarm, read_crazyswarm2
 from mqs_flight.formats.fleet_checks import checked_drones
-from mqs_flight.formats.fleet_schema import METRES_PER_UNIT, DroneEntry, FleetFile, PositioningEntry
+from mqs_flight.formats.fleet_schema import METRES_PER_UNIT, FleetFile
 from mqs_flight.formats.yaml_file import Keys, YamlDocument, dump_yaml
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.fleet import Fleet, FleetDrone
@@ -55,9 +55,9 @@ def fleet_text(fleet: Fleet) -> str:
         raise InputError(f"a fleet file has no name for a unit of {factor} m")
     file = FleetFile.model_validate(
         {
-            "positioning": PositioningEntry(**positioning, units=units),
+            "positioning": positioning | {"units": units},
             "dongle": fleet.dongle,
-            "drones": [DroneEntry(**asdict(drone)) for drone in fleet.drones],
+            "drones": [asdict(drone) for drone in fleet.drones],
         }
     )
     return dump_yaml({"format": 1, "dongle": fleet.dongle} | file.model_dump(mode="json", exclude_defaults=True))

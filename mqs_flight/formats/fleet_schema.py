@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from mqs_flight.formats.mission_schema import Name, Point3
-from mqs_flight.model.fleet import Fleet, Positioning
+from mqs_flight.model.fleet import Positioning
 from mqs_flight.model.settings import Section
 
 MAX_LISTED_DRONES = 1000  # with those that are not enabled
@@ -69,5 +69,5 @@ class DroneEntry(Section):
 class FleetFile(Section):
     format: Literal[1] = 1
     positioning: PositioningEntry
-    dongle: Literal["2.0", "2.0-legacy", "pa"] = Field(Fleet.dongle)
+    dongle: Literal["2.0", "2.0-legacy", "pa"] = "2.0"
     drones: Annotated[list[DroneEntry], Field(min_length=1, max_length=MAX_LISTED_DRONES)]

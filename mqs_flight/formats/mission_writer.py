@@ -56,7 +56,7 @@ def _formation(formation: Formation) -> dict[str, Any]:
 def _goal(goal: Goal) -> dict[str, Any]:
     values = asdict(goal)
     angles = {f"{key}_deg": round(math.degrees(values.pop(key)), 9) for key in ("shear", "rotation")}
-    return GoalEntry(**values, **angles).model_dump(mode="json", exclude_defaults=True)
+    return GoalEntry.model_validate(values | angles).model_dump(mode="json", exclude_defaults=True)
 
 
 def _flight(mission: Mission) -> dict[str, Any]:

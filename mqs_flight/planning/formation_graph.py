@@ -68,7 +68,6 @@ def _enclosing_triangles(reference: Floats, row: int) -> _Options:
     near = [int(other) for other in by_distance if other >= LEADERS and other != row][:_NEAREST]
     triples = np.array(list(combinations([*range(LEADERS), *sorted(near)], 3)))
     weights = barycentric_weights(reference[row], reference[triples])
-    usable = (weights >= _LEAST_WEIGHT).all(axis=1)
-    usable[0] = True  # the leaders
+    usable = (weights.min(axis=1) >= _LEAST_WEIGHT) | (triples.max(axis=1) < LEADERS)
     reach = distances[triples[usable]].sum(axis=1)
     return _Options(triples[usable], weights[usable], reach / reach.min())

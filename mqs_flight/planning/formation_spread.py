@@ -21,7 +21,8 @@ def spread_followers(leaders: Floats, count: int) -> Floats:
         return np.zeros((0, 3))
     triangle = (leaders - leaders.mean(axis=0)) / pdist(leaders).max()
     margin = min(EDGE_MARGIN, 0.2 / _lattice_rows(count))
-    best, best_gap = np.zeros((0, 3)), 0.0
+    best: Floats = np.zeros((0, 3))
+    best_gap = 0.0
     for start in _starts(triangle, count):
         mixes = _relaxed(start, triangle, margin)
         gap = pdist(np.vstack([triangle, mixes @ triangle])).min()

@@ -4,8 +4,11 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
+from mqs_flight.flight import checks
+from mqs_flight.flight.ground import MANOEUVRES_S
 from mqs_flight.formats.plan_file import save_plan
 from mqs_flight.formats.profile_file import load_profile
+from mqs_flight.model.airframe import AIRFRAMES, open_circuit_volts
 from mqs_flight.model.errors import NoSafePlanError
 from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.mission import Mission
@@ -44,7 +47,16 @@ def make_plan(mission: Mission, fleet: Fleet | None = None, progress: Progress =
         plan = plan_mission(mission, lambda trial: predict(replace(trial, radio=budget)), progress)
     except NoSafePlanError as error:
         raise NoSafePlanError("\n".join([str(error), *overload])) from None  # the radio may well be the cause
-    return replace(plan, radio=budget, warnings=(*mission.notes, *plan.warnings, *overload))
+    too_long = battery_warning(mission, plan)
+    return replace(plan, radio=budget, warnings=(*mission.notes, *plan.warnings, *overload, *filter(None, [too_long])))
+
+
+def battery_warning(mission: Mission, plan: Plan) -> str | None:
+    """For a flight that the pre-flight check would refuse even on a full battery."""
+    profile, flight_s = mission_profile(mission), plan.duration + MANOEUVRES_S
+    check = checks.battery("", AIRFRAMES[profile.airframe], profile.mass_kg, open_circuit_volts(1.0), flight_s)
+    fails = check.status == "fail" and mission.flight.vehicle == "crazyflie"
+    return f"A full battery of {check.message}" if fails else None
 
 
 def write_plan(plan: Plan, folder: Path) -> None:

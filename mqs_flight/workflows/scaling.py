@@ -23,7 +23,7 @@ from mqs_flight.planning.feasibility import station_name
 from mqs_flight.planning.scaling import LONGEST_SIDE_M, SHORTEST_SIDE_M, SHRINKS, Fitter
 from mqs_flight.planning.scaling_arena import Room, onto_room
 from mqs_flight.planning.scaling_refit import Remedies, refitted
-from mqs_flight.workflows.planning import make_plan
+from mqs_flight.workflows.planning import battery_warning, make_plan
 
 _MARK = "Written by mqs scale"
 _MOST_PLANS = 4  # of remedies that have a route, tried in full
@@ -117,16 +117,20 @@ def _formation_section(mission: Mission, remedies: Remedies) -> dict[str, Any] |
 
 
 def _planned_from_file(mission: Mission, formation: dict[str, Any] | None, progress: Progress) -> Plan:
-    """What is planned is the very text that will be written."""
+    """What is planned is the very text that will be written. What a flight would refuse is refused here."""
     with TemporaryDirectory() as folder:
         save_mission(mission, path := Path(folder) / "mission.yaml", [], formation)
-        return make_plan(load_mission(path), progress=progress)
+        written = load_mission(path)
+        plan = make_plan(written, progress=progress)
+        if problem := (plan.radio and plan.radio.problem) or battery_warning(written, plan):
+            raise NoSafePlanError(problem)
+        return plan
 
 
 def _does_not_fit(fitter: Fitter, room: Room, binds: str, tried_remedies: bool) -> NoSafePlanError:
     mission = fitter.mission
     if fitter.problem(room, Remedies()) is None:  # there is a route: the flight along it is what fails
-        return NoSafePlanError(f"{mission.name} fits in {room} m, but cannot be planned there. {binds}")
+        return NoSafePlanError(f"{mission.name} fits in {room} m, but cannot be flown there. {binds}")
     offers = [] if tried_remedies else _offers(fitter, room)
     texts = [", and ".join(_described(remedies, mission)) for remedies in offers]
     return DoesNotFit(mission.name, room, binds, fitter.smallest_room(room), texts)

@@ -33,6 +33,14 @@ def test_without_fit_it_says_what_binds_and_writes_nothing(tmp_path, monkeypatch
     assert not list(tmp_path.iterdir())
 
 
+def test_what_could_not_be_flown_is_not_written(tmp_path):
+    slow = ["--set", "planner.max_speed=0.008"]
+    status, result = scale("small-lab", "--room", "4x4x2.5", *slow, "-o", tmp_path / "slow.yaml")
+    assert status == 3
+    assert "No battery of this airframe lasts so long" in result["error"]
+    assert not list(tmp_path.iterdir())
+
+
 def test_a_users_file_is_never_overwritten(tmp_path):
     (tmp_path / "mine.yaml").write_bytes(b"name: mine")
     assert scale("small-lab", "--room", "5x5x2.5", "-o", tmp_path / "mine.yaml")[0] == 2

@@ -111,3 +111,11 @@ CLOSED = [Follower(None, tuple(other for other in (4, 5, 6, 7) if other != own),
 def test_each_impossible_formation_is_named(followers, message):
     with pytest.raises(FormationError, match=message):
         build_formation(UNIT_TRIANGLE, followers)
+
+
+@pytest.mark.parametrize("leaders", [SCALENE, [[0, 0], [10, 0], [5, 0.8]], [[0, 0], [0, 1], [6, 0]]])
+def test_a_spread_in_any_triangle_beats_the_best_of_many_random_ones(leaders):
+    formation = build_formation(leaders, 6)
+    assert_sound(formation)
+    mixes = 0.05 + 0.85 * np.random.default_rng(0).dirichlet([1, 1, 1], (2000, 6))
+    assert formation.d_min > max(pdist(np.vstack([leaders, mix @ leaders])).min() for mix in mixes)
