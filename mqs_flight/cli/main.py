@@ -35,10 +35,7 @@ def build_app() -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
     app.callback()(_root)
     for name in COMMANDS:
-        try:
-            module = import_module(f"mqs_flight.cli.commands.{name.replace('-', '_')}")
-        except ModuleNotFoundError:
-            continue
+        module = import_module(f"mqs_flight.cli.commands.{name.replace('-', '_')}")
         app.command(name)(module.command)
     return app
 

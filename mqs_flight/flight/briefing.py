@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from mqs_flight.flight.guidance import expected_trail
 from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
@@ -26,6 +27,10 @@ class Setup:
     def feeds_forward(self) -> bool:
         """Whether every drone's controller uses a setpoint's velocity. PID does not, and trails by half a second."""
         return all(profile.controller == MELLINGER for profile in self.profiles)
+
+    @property
+    def trail_s(self) -> float:
+        return expected_trail(0.0 if self.onboard else self.fleet.positioning.latency_s + self.radio.pose_delay_s)
 
     def mass_kg(self, index: int) -> float:
         return self.fleet.drones[index].mass_kg or self.profiles[index].mass_kg

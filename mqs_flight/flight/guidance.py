@@ -10,6 +10,15 @@ from mqs_flight.model.formation import LEADERS
 FOLLOW_POSITION, FOLLOW_VELOCITY, FOLLOW_PLAN = 0, 1, 2
 LAWS = {"position": FOLLOW_POSITION, "velocity": FOLLOW_VELOCITY, "plan": FOLLOW_PLAN}
 VELOCITY_FILTER_S = 0.04
+DRAG_TRAIL_S, MOST_AHEAD_S = 0.026, 0.02  # found in the simulator
+
+
+def expected_trail(pose_age_s: float) -> float:
+    """How late a drone flies its setpoints: drag holds it back, and poses that are fused late send it ahead.
+
+    Setpoints and the leaders' start go out this much early, or the graph would amplify a lag that all drones share.
+    """
+    return max(DRAG_TRAIL_S - pose_age_s, -MOST_AHEAD_S)
 
 
 def setpoint_lead(link_delay_s: float, setpoint_hz: float) -> float:

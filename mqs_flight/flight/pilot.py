@@ -199,7 +199,7 @@ class Pilot:
             delays = station.health.link_delay_s[self.streamed & self.healthy]
             if len(delays := delays[np.isfinite(delays)]):
                 self.lead_s = setpoint_lead(min(float(np.median(delays)), 0.1), station.setup.radio.setpoint_hz)
-        t = station.now + self.lead_s
+        t = station.now + self.lead_s + station.setup.trail_s
         nominal = course.nominal(t)
         setpoints = course.intended(t, nominal)
         if self.coupled:

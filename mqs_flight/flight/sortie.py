@@ -188,7 +188,7 @@ class Sortie:
     def _fly_mission(self) -> Steps:
         station, pilot, course = self._station, self.pilot, self.pilot.course
         sent_s, starts = station.now, station.swarm.start_trajectories(station.order[:LEADERS].tolist())
-        course.clock = RouteClock(sent_s + station.setup.radio.delay_s)
+        course.clock = RouteClock(sent_s + station.setup.radio.delay_s + station.setup.trail_s)
         delivered = np.array([drone.status().setpoints for drone in station.drones])
         timed, under_way = False, False
         try:
@@ -222,8 +222,9 @@ class Sortie:
         """The mission's clock starts at the leaders' mean instant; each one's difference from that is its skew."""
         course, instants = self.pilot.course, np.array(acted_s)
         if np.isfinite(instants).any():
-            course.clock = replace(course.clock, start_s=float(np.nanmean(instants)))
-            course.skew_s[:LEADERS] = np.nan_to_num(instants - course.clock.start_s)
+            mean_s = float(np.nanmean(instants))
+            course.clock = replace(course.clock, start_s=mean_s + self._station.setup.trail_s)
+            course.skew_s[:LEADERS] = np.nan_to_num(instants - mean_s)
             skews = ", ".join(f"{1e3 * skew:+.0f}" for skew in course.skew_s[:LEADERS])
             self._station.announce(None, "start", "timed", f"the leaders started at {skews} ms")
 
@@ -233,7 +234,7 @@ class Sortie:
             return
         station.enter(Phase.STOPPING)
         pilot.uncouple()
-        course.brake(max(pilot.stop_at_s or 0.0, station.now + pilot.lead_s), pilot.healthy)
+        course.brake(max(pilot.stop_at_s or 0.0, station.now + pilot.lead_s + station.setup.trail_s), pilot.healthy)
         pilot.streamed |= pilot.active & course.on_route
         yield from self._until(
             lambda: course.at_rest(station.now) or not (pilot.active & course.on_route).any(), stoppable=False

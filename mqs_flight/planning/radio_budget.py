@@ -11,6 +11,7 @@ from mqs_flight.model.settings import FlightSettings
 from mqs_flight.planning.air_time import TICK_HZ, AirTime, Rates
 
 AMPLE_POSE_HZ = 50  # beyond this, spare air time goes to setpoints first
+MOST_POSE_HZ = 55  # with more, the on-board filter takes up less of the drag, and the simulated drone tracks worse
 GOOD_HZ = 40  # `radios: auto` adds dongles until setpoints and positions come this often
 LEAST_HZ = 15  # of positions, and of setpoints under `rate_hz: auto`; a set-up that gives less is refused
 # A drone fuses a pose as if it were new. In the simulator, with 10 ms of mocap latency on top, one whose poses come
@@ -170,7 +171,7 @@ def _best_rates(set_up: _SetUp) -> Rates:
         return _fits(set_up, air_times, set_up.rates(setpoint_hz, position_hz))
 
     setpoint_hz: float = _highest(lambda rate: fits(rate, min(rate, AMPLE_POSE_HZ)))
-    position_hz = _highest(lambda rate: fits(setpoint_hz, rate))
+    position_hz = _highest(lambda rate: fits(setpoint_hz, rate), MOST_POSE_HZ)
     asked = set_up.flight.rate_hz
     if asked != "auto" and (asked < setpoint_hz or fits(asked, LEAST_HZ)):
         setpoint_hz, position_hz = asked, _highest(lambda rate: fits(asked, rate), max(position_hz, LEAST_HZ))

@@ -31,8 +31,8 @@ from mqs_flight.model.settings import FlightSettings
 from mqs_flight.planning.radio_budget import radio_budget
 from mqs_flight.workflows.flight_files import fly_to_files, refuse
 from mqs_flight.workflows.output import Result, output_folder
-from mqs_flight.workflows.planning import make_plan
-from mqs_flight.workflows.preparing import crew, make_setup, prepare, require_crazyflies, require_radio, setup_checks
+from mqs_flight.workflows.planning import fleet_profiles, make_plan
+from mqs_flight.workflows.preparing import crew, prepare, require_crazyflies, require_radio, setup_checks
 
 
 def fly(
@@ -110,7 +110,8 @@ def _check_files(mission: Mission | None, fleet: Fleet, progress: Progress) -> t
         except (NoSafePlanError, RefusedError) as error:
             found.append(Check(stage, None, "fail", str(error)))
     flight = mission.flight if mission else FlightSettings()
-    setup = make_setup(fleet, load_profile(FlightSettings().profile), radio_budget(flight, len(fleet.drones), fleet))
+    profiles = fleet_profiles(load_profile(FlightSettings().profile), fleet)
+    setup = Setup(fleet, profiles, radio_budget(flight, len(fleet.drones), fleet))
     # Without a mission nobody has said which link, or how many of the drones, will fly.
     found += [
         replace(each, status="warn") if each.name == "radio" and each.status == "fail" else each

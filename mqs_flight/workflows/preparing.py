@@ -11,15 +11,12 @@ from mqs_flight.flight.briefing import Briefing, Setup
 from mqs_flight.flight.checks import Check
 from mqs_flight.flight.ground import PLANNED_PARAMETERS
 from mqs_flight.flight.slots import floor_height
-from mqs_flight.formats.profile_file import load_profile
 from mqs_flight.model.errors import InputError, RefusedError
 from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
-from mqs_flight.model.profile import MELLINGER, Profile
-from mqs_flight.model.radio import RadioBudget
 from mqs_flight.planning.radio_budget import describe_budget, radio_budget
-from mqs_flight.workflows.planning import mission_profile
+from mqs_flight.workflows.planning import delta_warning, fleet_profiles, mission_profile
 
 LIBRARIES = ("cflib", "numpy", "scipy", "numba", "mcap")
 
@@ -54,20 +51,11 @@ def require_radio(mission: Mission, fleet: Fleet | None) -> None:
         raise RefusedError(problem)
 
 
-def make_setup(fleet: Fleet, profile: Profile, radio: RadioBudget) -> Setup:
-    """A drone of another airframe than the profile's gets the bundled profile of its own, with the same controller."""
-    controller = "mellinger" if profile.controller == MELLINGER else "pid"
-    profiles = {profile.airframe: profile}
-    for airframe in {drone.airframe for drone in fleet.drones if drone.airframe} - profiles.keys():
-        profiles[airframe] = load_profile(f"{airframe}-{controller}")
-    return Setup(fleet, tuple(profiles[drone.airframe or profile.airframe] for drone in fleet.drones), radio)
-
-
 def prepare(mission: Mission, plan: Plan, fleet: Fleet, *, seed: int | None) -> Prepared:
     """With a seed this is for a dry run, which also flies what a real flight would refuse to risk."""
     assert plan.radio
     real = seed is None
-    setup = make_setup(fleet, mission_profile(mission), plan.radio)
+    setup = Setup(fleet, fleet_profiles(mission_profile(mission), fleet), plan.radio)
     versions = {"mqs": __version__, "python": platform.python_version()} | {name: version(name) for name in LIBRARIES}
     briefing = Briefing(mission, plan, "flight" if real else "dry-run", versions, seed)
     return Prepared(setup, briefing, (*setup_checks(setup, real=real), *_plan_checks(plan, real=real)))
@@ -95,8 +83,8 @@ def setup_checks(setup: Setup, *, real: bool) -> Iterator[Check]:
 def _plan_checks(plan: Plan, *, real: bool) -> Iterator[Check]:
     predicted = plan.predicted_max_deviation_m or 0.0
     found = f"{plan.duration:.1f} s, predicted to stray {predicted:.3f} m against δ = {plan.delta:.3f} m"
-    if predicted > plan.delta:
-        yield Check("plan", None, "fail" if real else "warn", f"{found}. Set planner.duration to auto.")
+    if too_quick := delta_warning(plan):
+        yield Check("plan", None, "fail" if real else "warn", too_quick)
     else:
         yield Check("plan", None, "ok", found)
     overload = plan.radio.problem if plan.radio else ""

@@ -141,7 +141,7 @@ def test_a_fleet_is_split_as_its_uris_say():
 
 def test_the_network_has_no_air_time():
     budget = for_fleet(udp_uris(30))
-    assert describe_budget(budget) == "no radio: setpoints 100 Hz, poses 100 Hz, telemetry 5 Hz"
+    assert describe_budget(budget) == "no radio: setpoints 100 Hz, poses 55 Hz, telemetry 5 Hz"
     assert (budget.radios, budget.problem) == (0, "")
 
 
