@@ -1,10 +1,12 @@
 """The simulator beside crazyflow, its growth with drones and duration, and 1,000 rehearsals of `indoor`."""
 
+import os
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from importlib.util import find_spec
 from multiprocessing import get_context
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -14,6 +16,7 @@ RADIUS_M, SPEED_M_S, SPACING_M = 0.5, 0.5, 1.5
 TICK_HZ, STEPS_PER_TICK = 100, 5
 SECONDS, REPEATS = 10, 3
 REHEARSALS = 1000
+HOVER_RPM = 19_000.0  # both simulators start in the air with their rotors turning
 
 
 def circles(count, seconds):
@@ -54,7 +57,10 @@ def crazyflow(states):
 
     count = states.shape[2]
     sim = Sim(n_drones=count, drone=Drone.cf2x_L250, control=Control.state, freq=TICK_HZ * STEPS_PER_TICK)
-    sim.data = sim.data.replace(states=sim.data.states.replace(pos=jnp.asarray(states[None, 0, 0], jnp.float32)))
+    start = sim.data.states.replace(
+        pos=jnp.asarray(states[None, 0, 0], jnp.float32), rotor_vel=jnp.full_like(sim.data.states.rotor_vel, HOVER_RPM)
+    )
+    sim.data = sim.data.replace(states=start)
     controls = np.zeros((len(states), 1, count, 16), np.float32)
     controls[:, 0, :, :9], controls[..., 12] = states.transpose(0, 2, 1, 3).reshape(len(states), count, 9), 1.0
 
@@ -67,7 +73,7 @@ def crazyflow(states):
 
 
 def speed(simulator, count, seconds=SECONDS):
-    """Times real time, the best of a few flights after one that compiles. The drones must really fly the circle."""
+    """Times real time, the best of a few flights, each after two ticks that compile."""
     states, best = circles(count, seconds), 0.0
     for _ in range(REPEATS):
         tick = simulator(states)
@@ -95,7 +101,8 @@ def rehearsals():
 
 def apart(function, *arguments):
     """In a fresh process: memory is then its own, and crazyflow must be imported before scipy."""
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+    # It works in a scratch folder, as the peer's MuJoCo drops a log file.
+    with TemporaryDirectory() as folder, ProcessPoolExecutor(1, get_context("spawn"), os.chdir, (folder,)) as pool:
         return pool.submit(function, *arguments).result()
 
 

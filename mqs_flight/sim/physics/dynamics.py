@@ -31,7 +31,7 @@ NOMINAL_VOLTS = 3.65  # under load; where the firmware's battery compensation is
 STANDBY_LOAD = 0.04  # the electronics, as a share of the current in hover
 GYRO_NOISE_RAD_S = 0.01  # motor vibration, averaged over one slow round
 ACCELEROMETER_NOISE_G = 0.01
-SPIN_DAMPING_PER_S2 = 0.01  # times the square of the rate: matters only in a tumble, which it bounds
+TUMBLE_RAD_S, TUMBLE_DAMPING = 20.0, 0.02  # past this rate the air brakes a spin, per radian
 
 register_jitable(open_circuit_volts)
 
@@ -123,7 +123,8 @@ def move(drone: Drone) -> None:
             drone.position[axis] += STEP_S * (velocity[axis] + 0.75 * change)
             velocity[axis] += change
             spin = (torque[axis] + drone.downwash_torque[axis] - gyroscopic[axis]) / inertia[axis]
-            drone.rates[axis] += STEP_S * (spin - SPIN_DAMPING_PER_S2 * rates[axis] * abs(rates[axis]))
+            braking = TUMBLE_DAMPING * rates[axis] * max(abs(rates[axis]) - TUMBLE_RAD_S, 0.0)
+            drone.rates[axis] += STEP_S * (spin - braking)
     sensed = (dot(felt, x), dot(felt, y), dot(felt, z))
     for axis in range(3):
         drone.gyro[axis] = drone.rates[axis] + drone.gyro_error[axis]

@@ -26,7 +26,7 @@ GUST_DURATION_S = (1.0, 4.0)
 NO_GUST = Gust(0.0, 1.0, 0.0, 0.0)
 
 SEARCH_BLOCK = 8  # runs of the duration search that together cover every spread evenly
-_VARIED = (*FACTORS, "mass", "thrust", "gust_time", "gust_duration", "gust_speed", "gust_bearing")
+_VARIED = (*FACTORS, "mass", "thrust", "frame_phase", "gust_time", "gust_duration", "gust_speed", "gust_bearing")
 _SEARCH, _REHEARSAL, _STRATA = range(3)  # families of random numbers, so that no rehearsal repeats the search's runs
 
 

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mqs_flight.flight.briefing import Setup
 from mqs_flight.flight.guidance import LAWS, setpoint_lead
 from mqs_flight.flight.trim import TRIM_AVERAGE_S, TRIM_ROUNDS, TRIM_SETTLE_S, trimmed_mass
 from mqs_flight.model.airframe import AIRFRAMES
 from mqs_flight.model.arrays import Floats
-from mqs_flight.model.fleet import Fleet, Positioning
+from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.formation import LEADERS
 from mqs_flight.model.mission import Mission
 from mqs_flight.model.profile import MELLINGER, Profile
@@ -44,8 +45,8 @@ class Crazyflies:
 
     def __init__(self, mission: Mission, profiles: Sequence[Profile], fleet: Fleet | None, radio: RadioBudget) -> None:
         """`profiles` has one entry for each drone."""
-        self._mission, self._profiles, self._radio = mission, profiles, radio
-        self._positioning = fleet.positioning if fleet else Positioning()
+        self._mission = mission
+        self._setup = Setup(fleet or Fleet(()), tuple(profiles), radio)
         self._airframes = [AIRFRAMES[profile.airframe] for profile in profiles]
         self._masses = np.array([profile.mass_kg for profile in profiles])
         protocol = mission.simulation.protocol_version
@@ -63,52 +64,53 @@ class Crazyflies:
 
     def prepare(self, course: Course, day: Day | None) -> Ready:
         """With no day, the nominal flight: the mission's `simulation` as it stands, and no gust."""
-        simulation, count = self._mission.simulation, len(self._profiles)
-        order, masses, slowness = np.arange(count), self._masses, 1.0
+        simulation, count = self._mission.simulation, len(self._airframes)
+        order, masses = np.arange(count), self._masses
         random = day.random if day else np.random.default_rng(0)
         if day:
             simulation = day.settings(simulation, max(airframe.motor_lag_s for airframe in self._airframes))
             order, masses = random.permutation(count), masses + random.normal(0.0, MASS_KG, count)
-            slowness = day.factor("link_delay")
         true_masses = np.maximum(masses + simulation.extra_mass_kg, LIGHTEST_KG)[order]
         drones = assemble([self._airframes[index] for index in order], true_masses, simulation, random)
         for field in (*self._fields, "assumed_mass"):
             drones[field] = self._configured[field][order]
         drones["floor"] = min(self._mission.arena.min[2], 0.0)
         start_hovering(drones, course.barycentric @ course.states[0, 0])
-        link = self._link(simulation, slowness, random)
+        link = self._link(simulation, day)
         _trim(drones, course, link)
         return Ready(drones.tobytes(), link, day)
 
-    def _link(self, simulation: SimulationSettings, slowness: float, random: np.random.Generator) -> Link:
-        radio, flight, onboard = self._radio, self._mission.flight, self._positioning.system == "onboard"
+    def _link(self, simulation: SimulationSettings, day: Day | None) -> Link:
+        setup, flight = self._setup, self._mission.flight
+        radio, positioning, onboard = setup.radio, setup.fleet.positioning, setup.onboard
         failure = attempt_failure(simulation.packet_loss)
         exchange_loss = failure ** (HARDWARE_RETRIES + 1)
         retries = sum(failure**retry for retry in range(1, HARDWARE_RETRIES + 1))
-        slowness *= 1.0 + RETRY_COST[radio.link] * retries
+        slowness = (day.factor("link_delay") if day else 1.0) * (1.0 + RETRY_COST[radio.link] * retries)
         delay_s = slowness * radio.delay_s
         frame_s = 1.0 / (radio.telemetry_hz if onboard else simulation.mocap_rate_hz)
         # A broadcast starts the leaders together; unicasts each wait their turn. The plan's clock starts at their mean.
-        waits = delay_s * random.random(LEADERS) * (radio.link != "scheduled")
+        waits = delay_s * day.random.random(LEADERS) if day and radio.link != "scheduled" else np.zeros(LEADERS)
         skews = waits - waits.mean()
+        starts = skews - setup.trail_s + (day.random.uniform(-START_ERROR_S, START_ERROR_S, LEADERS) if day else 0.0)
         return Link(
             law=LAWS[flight.follow],
             coupling=float(flight.coupling),
             frame_s=frame_s,
             pose_s=1.0 / (radio.pose_hz or 1.0),
             setpoint_s=1.0 / radio.setpoint_hz,
-            frame_phase_s=random.random() * frame_s,
+            frame_phase_s=day.quantiles["frame_phase"] * frame_s if day else 0.0,
             latency_s=float(delay_s if onboard else simulation.mocap_latency_s),
-            assumed_latency_s=float(self._positioning.latency_s),
+            assumed_latency_s=float(positioning.latency_s),
             pose_delay_s=max(delay_s, slowness * radio.pose_delay_s),
             setpoint_delay_s=delay_s,
-            lead_s=setpoint_lead(radio.delay_s, radio.setpoint_hz),
+            lead_s=setpoint_lead(radio.delay_s, radio.setpoint_hz) + setup.trail_s,
             pose_loss=float(simulation.packet_loss if radio.link == "scheduled" else exchange_loss),  # a broadcast
             setpoint_loss=exchange_loss,
             noise_m=float(simulation.mocap_noise_m),
-            orientation=self._positioning.send_orientation,
+            orientation=positioning.send_orientation,
             onboard=onboard,
-            starts_s=tuple(skews + random.uniform(-START_ERROR_S, START_ERROR_S, LEADERS)),
+            starts_s=tuple(starts),
             skews_s=tuple(skews),
         )
 
@@ -139,5 +141,4 @@ def _hover(drones: Drones, course: Course, link: Link, seconds: float) -> Floats
     memory, span = memory_for(link, len(drones)), (-WAIT_S - seconds, -WAIT_S)
     worst = np.zeros((1, len(drones)))
     fly_span(drones, course, link, memory, NO_GUST, span, False, np.inf, worst)
-    sums = memory.height_sums
-    return sums[:-1] / sums[-1] if sums[-1] else drones["target_position"][:, 2]
+    return memory.height_sums[:-1] / memory.height_sums[-1]

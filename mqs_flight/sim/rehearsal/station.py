@@ -215,13 +215,13 @@ def fly_span(
     span: tuple[float, float],  # on the plan's clock; before 0 the swarm waits at the start
     streaming: bool,  # False: the followers hold their setpoints
     give_up_m: float,
-    worst: Floats,  # (B + 1, N) raised to the deviations in B equal parts from 0 on, then to those before 0
+    worst: Floats,  # (B + 1, N) raised to the deviations in B equal parts from 0 on, then to the others
 ) -> None:
     """Fly a span of time. It ends early once a deviation after 0 exceeds `give_up_m`."""
     begin, end = span
     captured = arrived = 0
     next_pose = next_setpoint = seen = 0.0
-    for step in range(int((end - begin) / STEP_S)):
+    for step in range(int((end - begin + link.latency_s) / STEP_S) + SLOW_STEPS):  # until the last frame is in
         now = step * STEP_S
         if now >= link.frame_phase_s + captured * link.frame_s - 0.5 * STEP_S:
             _capture(drones, link.noise_m, memory.frames[captured % len(memory.frames)])
@@ -231,12 +231,10 @@ def fly_span(
             while arrived < captured and link.frame_phase_s + arrived * link.frame_s + link.latency_s <= now + 1e-9:
                 seen = link.frame_phase_s + arrived * link.frame_s + link.latency_s - link.assumed_latency_s
                 look_up(course, begin + seen, np.int64(0), len(drones), memory.planned_then)
-                part = int((begin + seen) / end * (len(worst) - 1)) if begin + seen >= 0.0 else len(worst) - 1
-                frame = memory.frames[arrived % len(memory.frames)]
-                if (
-                    _absorb(memory, frame, link.frame_s, worst[min(part, len(worst) - 1)]) > give_up_m
-                    and begin + seen >= 0.0
-                ):
+                judged = 0.0 <= begin + seen < end
+                part = int((begin + seen) / end * (len(worst) - 1)) if judged else len(worst) - 1
+                largest = _absorb(memory, memory.frames[arrived % len(memory.frames)], link.frame_s, worst[part])
+                if judged and largest > give_up_m:
                     return
                 arrived += 1
             if arrived > before and not link.onboard and now >= next_pose - slack:

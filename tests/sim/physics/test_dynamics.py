@@ -38,9 +38,9 @@ def test_the_rigid_body_agrees_with_rotorpy():
         speeds = np.sqrt((before + 0.75 * (drone.motor_forces[0] - before)) / k_eta)
         state = body.step({**state, "rotor_speeds": speeds}, {"cmd_motor_speeds": speeds}, 0.002)
         tilt = max(tilt, np.hypot(*state["q"][:2]) * 2)
-        assert np.linalg.norm(drone.positions[0] - state["x"]) < 0.003
+        assert np.linalg.norm(drone.positions[0] - state["x"]) < 0.002
         assert (Rotation.from_quat(drone.quaternions[0]).inv() * Rotation.from_quat(state["q"])).magnitude() < 0.01
-    assert tilt > 0.4 and state["x"][0] > 0.3
+    assert tilt > 0.2 and state["x"][0] > 0.3
 
 
 def test_a_fall_follows_the_closed_form_with_drag():

@@ -62,9 +62,12 @@ def test_each_follower_law_beats_the_one_before():
 
 
 def test_positions_alone_lag_by_half_a_second_for_each_hop():
-    mission, _ = straight_move(40)
-    hops, peak_speed = mission.formation.amplification() - 1, 1.875 * 4 / 40
-    assert nominal(40, "flight.follow=position")[3:] == pytest.approx(0.53 * hops[3:] * peak_speed, rel=0.15)
+    """That is kd / kp, while the integrator and drag play no part."""
+    mission, plan = straight_move(40, *CALM, "flight.follow=position", "simulation.drag_scale=0")
+    profile = replace(PROFILE, parameters={**PROFILE.parameters, "ctrlMel.ki_xy": 0})
+    hops, peak_speed = mission.formation.amplification()[3:] - 1, 1.875 * 4 / 40
+    lags = predicted_deviations(mission, profile, plan)[1].max(axis=0)[3:] / peak_speed
+    assert lags == pytest.approx(0.5 * hops, rel=0.1)
 
 
 def test_without_coupling_followers_inherit_nothing():
