@@ -8,7 +8,7 @@ import numpy as np
 from mqs_flight.analysis import wording
 from mqs_flight.analysis.evidence import Evidence
 from mqs_flight.analysis.findings import Finding
-from mqs_flight.analysis.spans import Span, phase_spans
+from mqs_flight.analysis.spans import Span
 from mqs_flight.model.record import Event, Phase, Track
 
 CRASHES = ("tumble", "fall")
@@ -18,8 +18,8 @@ CRASH_WITHIN_S = 1.0  # a mocap alarm this soon before a crash is part of the cr
 PLUNGE_M, PLUNGE_S = 0.15, 0.4  # a drone that only loses its link keeps its height for longer
 MAX_REFUSALS = 6
 ADVICE = {
-    "link": "Check its antenna and address, move the dongle into sight of the drones, or change to a quieter channel.",
-    "mocap": "Check its markers, and what the cameras see at that place.",
+    "link": "Check antennas and addresses, move the dongle into sight of the drones, or change to a quieter channel.",
+    "mocap": "Check the markers, and what the cameras see at that place.",
     "swap": "Give each drone a marker pattern of its own.",
     "battery": "Charge or replace the battery, or shorten the mission.",
     "reboot": "It lost power or restarted: check the battery's plug and the decks.",
@@ -51,7 +51,9 @@ def refusals(evidence: Evidence) -> Iterator[Finding]:
 def incidents(evidence: Evidence) -> Iterator[Finding]:
     """One finding for each cause. Each drone is blamed for the first thing that befell it."""
     record = evidence.record
-    airborne = min((span.start for phase, span in phase_spans(record) if phase != Phase.PREFLIGHT), default=np.inf)
+    airborne = min(
+        (e.t_s for e in record.events if e.kind == "phase" and e.action != Phase.PREFLIGHT.label), default=np.inf
+    )
     stories: dict[int | None, list[Event]] = defaultdict(list)
     for event in record.events:
         if event.t_s > airborne and is_notable(event) and event.action != "refuse":

@@ -135,13 +135,18 @@ def _window_in(record: FlightRecord, window: Span) -> Span | None:
 
 
 def _gap_limit(record: FlightRecord) -> float:
-    clocks = {id(track.t): track.t for track in record.tracks}.values()
+    if record.onboard:  # each drone reports in its own time, so most frames lack it
+        clocks = [track.t[finite_rows(track.position)] for track in record.tracks]
+    else:
+        clocks = list({id(track.t): track.t for track in record.tracks}.values())
     period = max((sample_period(t) for t in clocks), default=0.0)
     return round(min(max(GAP_LIMIT_S, SLOW_GAP_PERIODS * period), SLOW_GAP_LIMIT_S), 3)
 
 
 def _owed(record: FlightRecord, track: Track, span: Span | None) -> Span | None:
     """When a track owes us positions. Without a plan, the logs of several drones need not begin and end together."""
+    if track.planned is None and any(other.planned is not None for other in record.tracks):
+        return None
     if span is None or record.plan or record.reference_span_s or not len(track.t):
         return span
     return span.overlap(Span(float(track.t[0]), float(track.t[-1])))

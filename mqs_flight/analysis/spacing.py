@@ -46,16 +46,24 @@ class Nearest:
 
 
 def on_one_clock(tracks: Sequence[Track], gap_limit_s: float) -> Swarm:
-    """Tracks with clocks of their own are interpolated to an even one, at the rate of the fastest."""
+    """Gaps within the limit are bridged, as drones that report their own positions never do so at one instant.
+
+    Tracks with clocks of their own are interpolated to an even one, at the rate of the fastest.
+    """
     ids = tuple(track.id for track in tracks)
     clocks = [track.t for track in tracks if len(track.t)]
     t = clocks[0] if clocks else np.zeros(0)
     if all(track.t is t or np.array_equal(track.t, t) for track in tracks):
-        return Swarm(t, ids, tuple(track.position for track in tracks))
+        return Swarm(t, ids, tuple(_bridged(track, gap_limit_s) for track in tracks))
     start, end = min(clock[0] for clock in clocks), max(clock[-1] for clock in clocks)
     period = min(sample_period(clock) or gap_limit_s for clock in clocks)
     t = np.linspace(start, end, min(round((end - start) / period), MAX_MERGED_SAMPLES // len(tracks)) + 1)
     return Swarm(t, ids, tuple(resampled(track.t, track.position, t, gap_limit_s) for track in tracks))
+
+
+def _bridged(track: Track, gap_limit_s: float) -> Floats:
+    whole = finite_rows(track.position).all()
+    return track.position if whole else resampled(track.t, track.position, track.t, gap_limit_s).astype(np.float32)
 
 
 def resampled(t: Floats, points: Floats, times: Floats, gap_limit_s: float) -> Floats:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mqs_flight.analysis import wording
-from mqs_flight.analysis.calibration.fitting import Fitted, applied, fit, likeliest_variant, predict
+from mqs_flight.analysis.calibration.fitting import Fitted, applied, fit, likeliest_variant, predict, undetermined
 from mqs_flight.analysis.calibration.legs import AIRBORNE_M, SHORTEST_S, Leg, foreign_legs, own_legs
 from mqs_flight.analysis.spans import ALWAYS, Span
 from mqs_flight.analysis.summary import Summary, as_json_data
@@ -22,7 +22,6 @@ from mqs_flight.workflows.reading import Reading, read_flight, recording_paths
 
 PROFILE_NAME = "calibrated.yaml"
 MOST_SECONDS = 240.0  # of legs in all; more would slow the fit and hardly sharpen it
-UNDETERMINED_SHARE = 0.5  # of the value; a larger uncertainty is worth a warning
 POOR_FIT_M = 0.1
 
 
@@ -160,11 +159,7 @@ def _prediction(
 
 
 def _doubts(results: Sequence[Fitted], predictions: Sequence[Summary]) -> list[str]:
-    doubts = [
-        f"These flights say little about {result.key}. Brisker or more flights would tell more."
-        for result in results
-        if result.key != "extra_mass_kg" and (result.uncertainty or 0) > UNDETERMINED_SHARE * max(result.value, 0.02)
-    ]
+    doubts = [f"These flights say little about {key}. Brisker ones would tell more." for key in undetermined(results)]
     for flight in predictions:
         was, now = flight["before"]["path_error_m"], flight["after"]["path_error_m"]
         if flight["fitted"] and now > POOR_FIT_M:

@@ -172,3 +172,9 @@ def test_a_bad_window_is_refused(text):
 def test_a_bad_bound_is_refused(value):
     with pytest.raises(InputError, match="--delta"):
         Criteria(delta=value)
+
+
+def test_a_body_without_a_reference_owes_nothing():
+    bystander = replace(hidden(CLEAN, [5], 3, 6).tracks[4], planned=None)
+    judgement = judge(replace(CLEAN, tracks=(*CLEAN.tracks[:4], bystander)), Criteria())
+    assert (judgement.verdict, judgement.gaps) == ("within", [])

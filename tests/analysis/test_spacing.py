@@ -52,3 +52,10 @@ def test_clearance_counts_obstacles_and_the_ceiling_but_not_the_floor():
 
 def test_one_drone_has_no_separation():
     assert spacing.separation(swarm_of(np.arange(3.0), np.zeros((1, 3, 3)))).least(ALWAYS) is None
+
+
+def test_drones_that_report_in_turn_still_have_a_separation():
+    t = np.arange(100) / 100
+    positions = np.stack([np.outer(t, [1, 0, 0]), np.outer(t, [1, 0, 0]) + np.array([0, 0.4, 0])])
+    positions[0, ::2] = positions[1, 1::2] = np.nan
+    assert spacing.separation(swarm_of(t, positions)).distance[1:-1] == pytest.approx(0.4)

@@ -24,6 +24,7 @@ BLOCK = 5  # samples averaged into one residual
 WHITENING_ORDER = 4
 MODEL_ERROR_SHARE = 0.2  # of the misfit, taken as white: it keeps the finest detail from ruling the fit
 ROUNDS, EVALUATIONS = 2, 6  # of whitening, and of least squares within each
+UNDETERMINED_SHARE = 0.4  # of an unknown's spread
 WILDEST_M = 1.0  # of a residual; a trial that crashes must not swamp the search
 TRIAL_MASS_KG, TRIAL_TURBULENCE_M_S = 0.003, 0.3
 TURBULENCE_SEEDS = 3
@@ -39,7 +40,7 @@ class Unknown(NamedTuple):
 
 
 UNKNOWNS = (
-    Unknown("motor_lag_s", 0.01, 0.25, 0.04),
+    Unknown("motor_lag_s", 0.01, 0.25, 0.025),
     Unknown("mocap_latency_s", 0.0, 0.2, 0.04),
     Unknown("drag_scale", 0.1, 6.0, 1.0),
 )
@@ -75,6 +76,12 @@ def fit(legs: Sequence[Leg], start: SimulationSettings, progress: Progress) -> l
         results += step(legs, settings)
         settings = applied(settings, results)
     return results
+
+
+def undetermined(results: Sequence[Fitted]) -> list[str]:
+    """The keys that owe much of their value to where the fit started."""
+    spreads = {unknown.key: unknown.spread for unknown in UNKNOWNS}
+    return [r.key for r in results if (r.uncertainty or 0.0) > UNDETERMINED_SHARE * spreads.get(r.key, np.inf)]
 
 
 def applied(simulation: SimulationSettings, results: Sequence[Fitted]) -> SimulationSettings:

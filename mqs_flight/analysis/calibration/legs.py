@@ -34,13 +34,15 @@ class Leg:
     setpoints: Setpoints
     flown: Floats  # (S, 3) at the times of the setpoints
     profile: Profile
-    seen_by: str  # station: our mocap frames; camera: mocap with true time stamps; drone: its own estimate
+    seen_by: (
+        str  # station: our mocap frames; camera: mocap with true stamps; drone: its estimate; deck: that, without mocap
+    )
     trimmed: bool = False  # the controller knew the drone's true mass
     extra_mass_kg: float | None = None  # where a hover before the trim showed it
     jitter_m: float | None = None
     pose_hz: float = 100.0
     link_delay_s: float = 0.005
-    setpoint_delay_s: float = 0.0
+    protocol_version: int | None = None  # None: the settings'
     assumed_latency_s: float = 0.0  # that the station took off each frame's time
 
     @property
@@ -57,9 +59,14 @@ class Leg:
         if self.trimmed:
             profile = replace(profile, mass_kg=profile.mass_kg + simulation.extra_mass_kg)
             simulation = simulation.model_copy(update={"extra_mass_kg": 0.0, "thrust_scale": 1.0})
-        delays = {"link_delay_s": self.link_delay_s, "setpoint_delay_s": self.setpoint_delay_s}
-        flown = fly_alone(self.setpoints, profile, simulation, seed, pose_hz=self.pose_hz, **delays)
-        if self.seen_by == "drone":
+        if self.protocol_version:
+            simulation = simulation.model_copy(update={"protocol_version": self.protocol_version})
+        if self.seen_by == "deck":
+            simulation = simulation.model_copy(update={"mocap_latency_s": -self.link_delay_s})  # no delay in all
+        flown = fly_alone(
+            self.setpoints, profile, simulation, seed, pose_hz=self.pose_hz, link_delay_s=self.link_delay_s
+        )
+        if self.seen_by in ("drone", "deck"):
             return flown.estimated
         t = self.setpoints.t
         unknown_latency = simulation.mocap_latency_s - self.assumed_latency_s if self.seen_by == "station" else 0.0
@@ -81,20 +88,24 @@ def own_legs(record: FlightRecord, header: FlightHeader, profile: Profile, windo
         t = _longest_run(track, span) if span and (header.follow == "plan" or not follower) else None
         if t is None or track.planned is None or track.setpoint is None:
             continue
-        setpoints = _setpoints(t, track.t, track.setpoint, track.planned, EXACT_WINDOW)
-        if follower and setpoints.jerks is not None:  # once it is streamed, it gets no body rates
-            setpoints.jerks[t >= phases[Phase.MISSION].start] = 0.0
-        leg = _leg(record, track, setpoints, _as_flown(profile, parameters))
         delays = track.channels["link_delay_s"].values
+        delay = float(np.nanmedian(delays)) if np.isfinite(delays).any() else Leg.link_delay_s
+        setpoints = _setpoints(t, track.t, track.planned, EXACT_WINDOW)
+        if follower and setpoints.jerks is not None:
+            setpoints.jerks[t >= phases[Phase.MISSION].start] = 0.0  # once it is streamed, it gets no body rates
+            arrivals = track.t + header.assumed_latency_s + delay  # of the neighbours' share, logged as it is sent
+            setpoints.positions[:] += np.nan_to_num(resampled(arrivals, track.setpoint - track.planned, t, np.inf))
+        leg = _leg(record, track, setpoints, _as_flown(profile, parameters))
         hover = hovers.get(track.id)
         legs.append(
             replace(
                 leg,
-                seen_by="drone" if record.onboard else "station",
+                seen_by="deck" if record.onboard else "station",
+                protocol_version=_protocol(header, track),
                 trimmed=hover is not None,
                 extra_mass_kg=hover.extra_mass_kg if hover else None,
                 pose_hz=(header.plan.radio.pose_hz if header.plan.radio else 0.0) or leg.pose_hz,
-                link_delay_s=float(np.nanmedian(delays)) if np.isfinite(delays).any() else leg.link_delay_s,
+                link_delay_s=delay,
                 assumed_latency_s=header.assumed_latency_s,
             )
         )
@@ -108,7 +119,7 @@ def foreign_legs(record: FlightRecord, profile: Profile, window: Span) -> list[L
         t = _longest_run(track, window)
         if t is not None and track.planned is not None:
             given = track.planned if track.setpoint is None else track.setpoint
-            legs.append(_leg(record, track, _setpoints(t, track.t, given, given, ROUNDED_WINDOW), profile))
+            legs.append(_leg(record, track, _setpoints(t, track.t, given, ROUNDED_WINDOW), profile))
     return legs
 
 
@@ -142,18 +153,23 @@ def _longest_run(track: Track, span: Span) -> Floats | None:
     return np.arange(start, min(end, start + LONGEST_S) - 1e-9, SLOW_S) if end - start >= SHORTEST_S else None
 
 
-def _setpoints(t: Floats, clock: Floats, given: Floats, smooth: Floats, window: int) -> Setpoints:
-    path = resampled(clock, smooth, t, np.inf)
+def _setpoints(t: Floats, clock: Floats, given: Floats, window: int) -> Setpoints:
+    path = resampled(clock, given, t, np.inf)
     derivatives = (savgol_filter(path, window, 5, deriv=order, delta=SLOW_S, axis=0) for order in (1, 2, 3))
-    return Setpoints(t, resampled(clock, given, t, np.inf), *derivatives)
+    return Setpoints(t, path, *derivatives)
+
+
+def _protocol(header: FlightHeader, track: Track) -> int | None:
+    """It decides what a motor command means, and with that how strong the attitude gains are."""
+    version = str(header.versions.get(f"{track.name} protocol", ""))
+    return int(version) if version.isdecimal() else None
 
 
 def _as_flown(profile: Profile, parameters: Mapping[str, float]) -> Profile:
-    """With the gains and the mass that the drone had. The thrust constants stay, as they differ between releases."""
+    """With the gains and the mass that the drone had, but not the place where its estimator started."""
     effective = parameter_table(AIRFRAMES[profile.airframe], SimulationSettings().protocol_version)
-    skipped = {*profile.legacy_parameters, "ctrlMel.mass"}
     logged = {name: value for name, value in parameters.items() if name in effective and np.isfinite(value)}
-    kept = {name: value for name, value in logged.items() if name not in skipped and not name.startswith("kalman.init")}
-    return replace(
-        profile, mass_kg=logged.get("ctrlMel.mass", profile.mass_kg), parameters={**profile.parameters, **kept}
-    )
+    mass = logged.pop("ctrlMel.mass", profile.mass_kg)
+    gains = {name: value for name, value in logged.items() if not name.startswith("kalman.initial")}
+    legacy = {name: gains.get(name, value) for name, value in profile.legacy_parameters.items()}
+    return replace(profile, mass_kg=mass, parameters={**profile.parameters, **gains}, legacy_parameters=legacy)

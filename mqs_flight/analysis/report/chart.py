@@ -67,10 +67,10 @@ class Chart:
 
 
 def thinned(series: Series, span: Span, buckets: int, gap_limit_s: float, scale: float = 1.0) -> Series:
-    """The part within the span, with its extremes kept and its gaps open."""
+    """The part within the span, with its extremes kept and its gaps over the limit left open."""
     inside = slice(np.searchsorted(series.t, span.start), np.searchsorted(series.t, span.end, side="right"))
-    t, values = series.t[inside], series.values[inside]
-    t, values = with_breaks(t, values, max(gap_limit_s, BREAK_PERIODS * sample_period(t)))
-    values = np.where(np.isfinite(values), values, np.nan)
+    known = np.isfinite(series.values[inside])
+    t, values = series.t[inside][known], series.values[inside][known]
+    t, values = with_breaks(t, values, max(gap_limit_s, BREAK_PERIODS * sample_period(series.t[inside])))
     kept = extremes(values, buckets)
     return Series(t[kept], values[kept] * scale)

@@ -78,7 +78,7 @@ def build_scene(evidence: Evidence) -> Scene | None:
 
 def _thinned(t: Floats, points: Floats, deviation: Floats, span: Span, buckets: int, gap_limit_s: float) -> Floats:
     """Keeps the extremes of each coordinate and of the deviation."""
-    inside = span.holds(t)
+    inside = span.holds(t) & finite_rows(points)
     _, rows = with_breaks(t[inside], np.column_stack([points[inside], deviation[inside]]), gap_limit_s)
     return rows[np.unique(np.concatenate([extremes(column, buckets) for column in rows.T])), :3]
 
