@@ -14,7 +14,13 @@ from numba import njit
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).resolve().parents[2]
-_FAST_MATH = {"contract", "arcp", "nsz", "reassoc"}  # NaN keeps its meaning: a client may send it
+_OPTIONS: dict[str, Any] = {
+    "cache": True,
+    "fastmath": {"contract", "arcp", "nsz", "reassoc"},  # NaN keeps its meaning: a client may send it
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,  # kernels allocate nothing, so they need not count references to arrays
+}
 _PHYSICS = ("air", "contacts", "dynamics", "estimator", "kernel", "layout", "mellinger", "noise", "pid", "vectors")
 PHYSICS_SOURCES = ("model/airframe.py", "flight/trim.py", *(f"sim/physics/{name}.py" for name in _PHYSICS))
 
@@ -32,11 +38,9 @@ class Compiler:
         """For a function that only kernels may call; without Python's wrapper it compiles in half the time."""
         return self._compile(function, no_cpython_wrapper=True, forceinline=True)
 
-    def _compile(self, function: Function, **options: bool) -> Function:
+    def _compile(self, function: Function, **options: Any) -> Function:
         function.__qualname__ += f"_{self._digest:08x}"
-        options["_nrt"] = False  # kernels allocate nothing, so they need not count references to arrays
-        compile_ = njit(cache=True, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True, **options)
-        return cast(Function, compile_(function))
+        return cast(Function, njit(**_OPTIONS, **options)(function))
 
 
 physics = Compiler(*PHYSICS_SOURCES)

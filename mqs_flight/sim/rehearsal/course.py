@@ -44,7 +44,7 @@ def course_of(plan: Plan) -> Course:
 
 
 @rehearsal.inner
-def look_up(course: Course, t: float, first: int, last: int, out: Floats) -> None:
+def look_up(course: Course, t: float, first: int | np.int64, last: int, out: Floats) -> None:
     """Write the planned state at t of drones `first` up to `last` into `out`: (orders, N, 3), for as many orders."""
     states, mix = course.states, course.barycentric
     place = min(max(t / course.duration, 0.0), 1.0) * (len(states) - 1)
