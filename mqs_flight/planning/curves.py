@@ -45,16 +45,17 @@ class Curves:
     def trajectories(self) -> tuple[tuple[Trajectory, ...], float]:
         """The leaders' memories, plain if they fit; and the fitting error with their rounding."""
         curves = self if self._is_plain else self._in_short_pieces()
-        make = _plain if self._is_plain else _compressed
-        leaders = tuple(make(curves._rounded_durations(), points) for points in curves.points.swapaxes(0, 1))
-        return leaders, self.error + float(np.linalg.norm(control_points(leaders) - curves.points, axis=-1).max())
+        make, rounded = _plain if self._is_plain else _compressed, curves._rounded_points()
+        leaders = tuple(make(curves._rounded_durations(), points) for points in rounded.swapaxes(0, 1))
+        rounding = bezier.cut(control_points(leaders) - curves.points, 4)
+        return leaders, self.error + float(np.linalg.norm(rounding, axis=-1).max())
 
     @property
     def _is_plain(self) -> bool:
         return len(self.durations) <= MAX_PLAIN_PIECES
 
     def _rounded_points(self) -> Floats:
-        return self.points if self._is_plain else np.round(self.points, 3)
+        return self.points if self._is_plain else _in_millimetres(self.points)
 
     def _rounded_durations(self) -> Floats:
         if self._is_plain:
@@ -66,6 +67,17 @@ class Curves:
         points = [bezier.cut(piece, count).swapaxes(0, 1) for piece, count in zip(self.points, parts, strict=True)]
         durations, groups = np.repeat(self.durations / parts, parts), np.repeat(self.groups, parts)
         return Curves(durations, np.concatenate(points), groups, self.error)
+
+
+def _in_millimetres(points: Floats) -> Floats:
+    """Rounds each end's position, velocity and acceleration rather than its three points, for smoother joints."""
+    rounded = np.round(points, 3)
+    for end, second, third in (0, 1, 2), (-1, -2, -3):
+        a, b, c = (points[:, :, index] for index in (end, second, third))
+        slope = np.round(b - a, 3)
+        rounded[:, :, second] = rounded[:, :, end] + slope
+        rounded[:, :, third] = rounded[:, :, second] + slope + np.round(c - 2 * b + a, 3)
+    return rounded
 
 
 def _plain(durations: Floats, points: Floats) -> Trajectory:

@@ -91,11 +91,11 @@ class Drafts:
         fits: list[Curves] = []
         for gentleness in _GENTLENESS if self.motion.paced else _GENTLENESS[:1]:
             moves = self.motion.moves(replace(pace, gentleness=gentleness))
-            for fit, aim, enough in (plain_fit, _AIM, _PLAIN_ENOUGH), (compressed_fit, 4 * _AIM, _GOOD_ENOUGH):
-                if curves := fit(moves, aim * unit):
-                    fits.append(curves)
-                    if curves.error <= enough * unit:
-                        break
+            plain = plain_fit(moves, _AIM * unit)
+            fits += [plain] if plain else []
+            if plain is None or plain.error > _PLAIN_ENOUGH * unit:
+                packed = compressed_fit(moves, 4 * _AIM * unit, self.limits.acceleration)
+                fits += [packed] if packed else []
             if fits and min(curves.error for curves in fits) <= _GOOD_ENOUGH * unit:
                 break
         best = min(fits, key=lambda curves: curves.error, default=None)

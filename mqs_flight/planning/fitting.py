@@ -28,48 +28,60 @@ class _Fit:
     errors: Floats  # (P,) m
     worst_at: Floats  # (P,) the fraction of each piece at which its error peaks
 
+    def cut_time(self, piece: int, shortest_s: float) -> float:
+        begin, end = self.knots[piece : piece + 2]
+        edge = max(0.35, shortest_s / (end - begin))
+        return float(begin + (end - begin) * np.clip(self.worst_at[piece], edge, 1 - edge))
+
 
 def plain_fit(moves: Sequence[Move], tolerance: float) -> Curves | None:
     """None if there are more moves than pieces."""
     return _refined(moves, tolerance, [1] * len(moves), MAX_PLAIN_PIECES)
 
 
-def compressed_fit(moves: Sequence[Move], tolerance: float) -> Curves | None:
-    """None if the moves do not fit in the memory, or leave the format's reach."""
+def compressed_fit(moves: Sequence[Move], tolerance: float, acceleration: float) -> Curves | None:
+    """None if the moves do not fit in the memory, or leave the format's reach.
+
+    A millimetre in a control point is a step of 42 mm / h² in the acceleration of a piece of h seconds. So no piece
+    is cut so short that the step passes a tenth of `acceleration`.
+    """
+    jolts = any(move.jolts for move in moves)
+    shortest_s = 0.0 if jolts else (_DEGREE * (_DEGREE - 1) * 1e-3 / (acceleration / 10)) ** 0.5
     places = [move.leaders(np.linspace(0, move.duration, 200)) for move in moves]
     if max(np.abs(place).max() for place in places) > 0.99 * compressed.REACH_M:
         return None
     empty = compressed.image_bytes(0, 0)
     axes = [int((np.ptp(place, axis=0) > 1e-9).sum(axis=1).max()) for place in places]
     costs = [compressed.image_bytes(1, count) - empty for count in axes]
-    return _refined(moves, tolerance, costs, MEMORY_BYTES - empty - _SPARE_BYTES)
+    return _refined(moves, tolerance, costs, MEMORY_BYTES - empty - _SPARE_BYTES, shortest_s)
 
 
-def _refined(moves: Sequence[Move], tolerance: float, costs: Sequence[int], budget: int) -> Curves | None:
+def _refined(
+    moves: Sequence[Move], tolerance: float, costs: Sequence[int], budget: int, shortest_s: float = 0.0
+) -> Curves | None:
     """Cuts the worst pieces in two until all are good or the budget is spent; `costs` is per piece of each move."""
     budget -= sum(costs)
     if budget < 0:
         return None
     fits = [_fit(move, np.array([0, move.duration])) for move in moves]
-    while (worst := max(fit.errors.max() for fit in fits)) > tolerance:
+    while True:
         poor = [
-            (-error, index, piece)
+            (error, index, piece)
             for index, fit in enumerate(fits)
-            for piece, error in enumerate(fit.errors)
-            if error > max(tolerance, worst / 2)
+            for piece, (error, duration) in enumerate(zip(fit.errors, np.diff(fit.knots), strict=True))
+            if error > tolerance and duration >= 2 * shortest_s and costs[index] <= budget
         ]
-        cuts: dict[int, list[float]] = {}
-        for _, index, piece in sorted(poor):
-            if costs[index] <= budget:
-                budget -= costs[index]
-                begin, end = fits[index].knots[piece : piece + 2]
-                cuts.setdefault(index, []).append(
-                    begin + (end - begin) * np.clip(fits[index].worst_at[piece], 0.35, 0.65)
-                )
-        if not cuts:
+        if not poor:
             break
+        poor.sort(reverse=True)
+        cuts: dict[int, list[float]] = {}
+        for error, index, piece in poor:
+            if error > poor[0][0] / 2 and costs[index] <= budget:
+                budget -= costs[index]
+                cuts.setdefault(index, []).append(fits[index].cut_time(piece, shortest_s))
         for index, times in cuts.items():
             fits[index] = _fit(moves[index], np.sort(np.append(fits[index].knots, times)))
+    worst = max(fit.errors.max() for fit in fits)
     groups = np.repeat([move.group for move in moves], [len(fit.errors) for fit in fits])
     durations = np.concatenate([np.diff(fit.knots) for fit in fits])
     return Curves(durations, np.concatenate([fit.points for fit in fits]), groups, _SAMPLING_SPARE * float(worst))

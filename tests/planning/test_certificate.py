@@ -72,6 +72,6 @@ def test_the_judge_of_reasons_can_fail():
     assert not campaign.judge(mission(), "At goal 1, the disc overlaps the wall at x = 6 by 1 m")[1]
 
 
-@pytest.mark.parametrize("seed", [0, 1, 3, 4, 5, 10, 12, 20])
+@pytest.mark.parametrize("seed", [0, 1, 3, 4, 5, 10, 12, 20, 212])
 def test_a_random_mission_gets_a_good_plan_or_a_true_reason(seed):
     assert campaign.run(seed)[1] == ""
