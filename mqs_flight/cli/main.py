@@ -36,7 +36,7 @@ def build_app() -> typer.Typer:
     app.callback()(_root)
     for name in COMMANDS:
         module = import_module(f"mqs_flight.cli.commands.{name.replace('-', '_')}")
-        app.command(name)(module.command)
+        app.command(name, short_help=(module.command.__doc__ or "").partition("\n\n")[0])(module.command)
     return app
 
 

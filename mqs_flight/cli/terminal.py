@@ -45,7 +45,7 @@ class Terminal:
         if task == self._task and now - self._shown_at < (0.1 if live else PROGRESS_PERIOD_S):
             return
         self._task, self._shown_at = task, now
-        line = task if fraction is None else f"{task} {fraction:4.0%}"
+        line = task[:1].upper() + task[1:] + ("" if fraction is None else f" {fraction:.0%}")
         if not live:
             self._print(line, to_stderr=True)
             return
