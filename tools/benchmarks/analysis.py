@@ -41,12 +41,12 @@ def stock_reader(log: Path) -> None:
             pass
 
 
-def measured(job: str, *arguments: object) -> tuple[float, float]:
-    """Seconds and MB of a fresh process, imports included."""
+def measured(job: str, *arguments: object) -> tuple[float, ...]:
+    """Seconds, CPU seconds and MB of a fresh process, imports included."""
     began = time.perf_counter()
     command = [sys.executable, "-m", "tools.benchmarks.analysis", job, *map(str, arguments)]
     output = subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stdout
-    return time.perf_counter() - began, float(output.split()[-1])
+    return time.perf_counter() - began, *map(float, output.split()[-2:])
 
 
 def main() -> None:
@@ -56,11 +56,11 @@ def main() -> None:
             measured("write", log, minutes)
             if minutes == MINUTES[0]:
                 measured("analyse", log)  # compiles the distance kernel, if this is its first use
-            seconds, megabytes = measured("analyse", log)
+            seconds, cpu_seconds, megabytes = measured("analyse", log)
             report_mb, log_mb = (Path(folder, name).stat().st_size / 1e6 for name in ("report.html", log.name))
             row(
                 f"`mqs analyze`: {minutes:g} minutes of {DRONES} drones at 100 Hz ({log_mb:.0f} MB)",
-                f"{seconds:.1f} s, {megabytes:.0f} MB; report {report_mb:.1f} MB",
+                f"{seconds:.1f} s ({cpu_seconds:.1f} s of CPU), {megabytes:.0f} MB; report {report_mb:.1f} MB",
                 f"`mcap`, reading without decoding: {measured('stock_reader', log)[0]:.1f} s",
                 "about 10 s, under 1 GB" if minutes == MINUTES[-1] else "linear",
             )
@@ -70,6 +70,6 @@ if __name__ == "__main__":
     if len(sys.argv) > 1:
         jobs = {"write": write, "analyse": analyse, "stock_reader": stock_reader}
         jobs[sys.argv[1]](Path(sys.argv[2]), *sys.argv[3:])
-        print(peak_memory_mb())
+        print(time.process_time(), peak_memory_mb())
     else:
         main()

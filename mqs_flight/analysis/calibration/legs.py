@@ -42,6 +42,7 @@ class Leg:
     jitter_m: float | None = None
     pose_hz: float = 100.0
     link_delay_s: float = 0.005
+    setpoint_delay_s: float = 0.0
     protocol_version: int | None = None  # None: the settings'
     assumed_latency_s: float = 0.0  # that the station took off each frame's time
 
@@ -63,9 +64,8 @@ class Leg:
             simulation = simulation.model_copy(update={"protocol_version": self.protocol_version})
         if self.seen_by == "deck":
             simulation = simulation.model_copy(update={"mocap_latency_s": -self.link_delay_s})  # no delay in all
-        flown = fly_alone(
-            self.setpoints, profile, simulation, seed, pose_hz=self.pose_hz, link_delay_s=self.link_delay_s
-        )
+        delays = {"link_delay_s": self.link_delay_s, "setpoint_delay_s": self.setpoint_delay_s}
+        flown = fly_alone(self.setpoints, profile, simulation, seed, pose_hz=self.pose_hz, **delays)
         if self.seen_by in ("drone", "deck"):
             return flown.estimated
         t = self.setpoints.t
@@ -106,6 +106,7 @@ def own_legs(record: FlightRecord, header: FlightHeader, profile: Profile, windo
                 extra_mass_kg=hover.extra_mass_kg if hover else None,
                 pose_hz=(header.plan.radio.pose_hz if header.plan.radio else 0.0) or leg.pose_hz,
                 link_delay_s=delay,
+                setpoint_delay_s=-SLOW_S / 2,  # a logged setpoint stands for the middle of the tick that it is held for
                 assumed_latency_s=header.assumed_latency_s,
             )
         )

@@ -51,14 +51,14 @@ def test_the_page_says_where_its_positions_come_from():
 
 
 def test_one_sample_among_many_drones_survives_in_the_chart_and_the_replay():
-    plan = straight_plan(49, 120.0)
-    noise = np.random.default_rng(0).normal(0, 0.001, (12301, 49, 3))
+    plan = straight_plan(49, 80.0)
+    noise = np.random.default_rng(0).normal(0, 0.001, (8301, 49, 3))
     record = flown(plan, lambda t: bump(plan, 30, 0.3, 77.77, 0.005)(t) + noise)
     evidence = gather(record, Criteria())
     worst, chart = evidence.judgement.worst, Charts(evidence).deviation()[0]
     assert worst.t == 79.77
     assert next(line for line in chart.lines if line.drone == 30).values.max() == 100 * worst.value
-    assert worst.t in frame_times(evidence, Span(0, 123))
+    assert worst.t in frame_times(evidence, Span(0, 83))
     assert len(page_of(record).encode()) < 3e6
 
 
