@@ -19,7 +19,7 @@ from mqs_flight.model.profile import PID
 PRESSED_SHARE = 0.8  # of δ; below it the ordinary errors need no advice
 MASS_KG = 0.002
 STEADY_RATIO = 4.0  # of a hover's sag over its wander
-BOB_M, BOB_REGULARITY = 0.006, 0.65
+BOB_M, BOB_REGULARITY = 0.004, 0.72
 HEIGHT_OFFSET_M, LEVEL_OFFSET_M = 0.025, 0.05
 LAG_S = 0.2
 JITTER_M = 0.0015
@@ -201,13 +201,15 @@ def _downwash(evidence: Evidence, parts: Parts) -> Iterator[Finding]:
 
 
 def _push(evidence: Evidence, parts: Parts) -> Iterator[Finding]:
-    """A peak that the drone's motion does not explain, and that the others do not share."""
+    """A peak that the other drones do not share."""
     pushed = {}
     for drone, part in parts.items():
         others = [other.own_peak_m for each, other in evidence.parts.items() if each != drone]
         usual = max(float(np.median(others)) if others else 2 * part.own_median_m, part.own_median_m)
         large = part.own_peak_m > 0.6 * (evidence.judgement.delta or np.inf)
-        if large and part.own_peak_m > PUSH_RATIO * usual and part.motion_share < MOTION_SHARE:
+        # A push that ends a mission looks like any other trend, so a share of motion only raises the bar.
+        ratio = PUSH_RATIO * (1 if part.motion_share < MOTION_SHARE else 2)
+        if large and part.own_peak_m > ratio * usual:
             pushed[drone] = part.own_peak_m
     if plan := evidence.record.plan:  # a follower of a pushed drone struggles to keep up with its setpoint
         heard = {drone: plan.formation.neighbours[drone - 1] + 1 for drone in pushed}

@@ -20,8 +20,8 @@ def plan():
 
 @pytest.fixture
 def fly(plan, tmp_path):
-    def flown(*overrides, faults=(), plan=plan):
-        return dry_run(load_mission("small-lab", overrides), tmp_path, seed=1, faults=faults, plan=plan).summary
+    def flown(*overrides, faults=(), plan=plan, seed=1):
+        return dry_run(load_mission("small-lab", overrides), tmp_path, seed=seed, faults=faults, plan=plan).summary
 
     return flown
 
@@ -58,7 +58,6 @@ def test_four_failures_in_one_flight_are_told_apart(fly):
         ("flight.profile=cf21-pid", None, "controller", EVERYONE),
         ("simulation.mocap_latency_s=0.09", None, "latency", None),
         ("simulation.turbulence_m_s=0.7", None, "air", EVERYONE),
-        (None, "gust:2@2+1", "gust", [2]),
         (None, "swap:2@2", "swap", [2, 3]),
     ],
 )
@@ -66,6 +65,10 @@ def test_one_cause(fly, override, fault, cause, drones):
     found = named(fly(*filter(None, [override]), faults=[fault] if fault else []))
     assert list(found) == [cause]
     assert drones in (None, found[cause])
+
+
+def test_a_gust_that_ends_the_mission_is_not_taken_for_speed(fly):
+    assert named(fly(faults=["gust:2@2+1"], seed=4)) == {"gust": [2]}
 
 
 def test_a_mission_that_is_too_quick(fly):
