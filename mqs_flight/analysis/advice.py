@@ -40,6 +40,8 @@ def diagnose(evidence: Evidence) -> list[Finding]:
     findings = [*refusals(evidence), *events, *setup, *_radio(evidence), *_jitter(evidence)]
     decisive = [*setup, *(finding for finding in events if finding.cause in FAULTS)]
     explained = {drone for finding in decisive for drone in finding.drones}
+    if any(finding.cause == "latency" for finding in setup):  # it strikes all, also those that bob less regularly
+        explained.update(evidence.parts)
     rules: tuple[Callable[[Evidence, Parts], Iterator[Finding]], ...] = (
         _law,
         _lag,
