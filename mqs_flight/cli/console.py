@@ -1,9 +1,12 @@
 """The operator at a terminal: signals, keys and the display, none of which may hold up the flight loop."""
 
+import logging
+import math
 import signal
 import sys
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
@@ -24,6 +27,7 @@ from mqs_flight.model.text import printable
 # Suspending the station would drop the swarm as surely as killing it, so Ctrl-Z lands too.
 LANDING_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREAK")
 REDRAW_S, PLAIN_LINE_S, CLOSING_S = 0.2, 2.0, 2.0
+ECHO_S = 0.03  # a wrapper such as `timeout` passes on a Ctrl-C that we also get ourselves; no finger is so quick
 QUESTION = "All checks passed. Arm and fly? Type y and Enter: "
 KEYS = " L or Ctrl-C: land    Space, S or a second Ctrl-C: stop all motors "
 
@@ -33,7 +37,7 @@ class Console:
 
     def __init__(self, terminal: Terminal, delta: float | None, *, ask: bool = False, all_checks: bool = False) -> None:
         self._terminal, self._delta, self._all_checks = terminal, delta, all_checks
-        self._order, self._interrupts = Order.NONE, 0
+        self._order, self._interrupted_s = Order.NONE, math.inf
         self._stop: Callable[[], None] | None = None
         self._consent: bool | None = None if ask else True
         self._asking, self._typed = threading.Event(), ""
@@ -45,6 +49,7 @@ class Console:
     def __enter__(self) -> "Console":
         self._terminal.clear_progress()
         self._catch_signals()
+        self._silence_libraries()
         if keyboard_present():
             self._start(self._read_keys, self._exit.enter_context(key_reader()))
         elif self._consent is None:
@@ -75,7 +80,8 @@ class Console:
             self._news.append(news)
 
     def _command(self, order: Order) -> None:
-        self._order = max(self._order, order)
+        if order > self._order:  # any other key must not write back an order that a signal has just raised
+            self._order = order
         if order == Order.STOP and self._stop:
             self._stop()
 
@@ -89,9 +95,17 @@ class Console:
             if number := getattr(signal, name, None):
                 self._exit.callback(signal.signal, number, signal.signal(number, signal.SIG_IGN))
 
+    def _silence_libraries(self) -> None:
+        """A warning is printed by the thread that raises it. On a paused terminal (Ctrl-S) that would halt the loop."""
+        self._exit.enter_context(warnings.catch_warnings(action="ignore"))
+        logging.getLogger().addHandler(handler := logging.NullHandler())
+        self._exit.callback(logging.getLogger().removeHandler, handler)
+
     def _on_signal(self, number: int, _: FrameType | None) -> None:
-        self._interrupts += number == signal.SIGINT
-        self._command(Order.STOP if number == signal.SIGINT and self._interrupts > 1 else Order.LAND)
+        now, interrupt = time.monotonic(), number == signal.SIGINT
+        if interrupt:
+            self._interrupted_s = min(self._interrupted_s, now)
+        self._command(Order.STOP if interrupt and now - self._interrupted_s > ECHO_S else Order.LAND)
 
     def _start(self, work: Callable[..., None], *arguments: object) -> None:
         def guarded() -> None:

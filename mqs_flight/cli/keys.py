@@ -1,12 +1,15 @@
 """Single key presses from the terminal, on POSIX and on Windows."""
 
 import os
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 WAIT_S = 0.02
+# Function and cursor keys arrive as several characters. F4 ends in S, and must not stop the motors.
+SPECIAL_KEY = re.compile(r"\x1b(?:\[\[?[0-?]*|O[0-9;]*)[@-~]")
 
 KeyReader = Callable[[], str]
 """The keys pressed, or nothing after a short wait. Raises OSError when the terminal has gone."""
@@ -27,7 +30,11 @@ if sys.platform == "win32":
     def key_reader() -> Iterator[KeyReader]:
         def read() -> str:
             time.sleep(WAIT_S)
-            return msvcrt.getwch() if msvcrt.kbhit() else ""
+            key = msvcrt.getwch() if msvcrt.kbhit() else ""
+            if key in ("\x00", "\xe0"):  # a special key's code follows; Delete's is S, which is no stop
+                msvcrt.getwch()
+                return ""
+            return key
 
         yield read
 
@@ -48,7 +55,7 @@ else:
             if not (typed := os.read(terminal, 64)):
                 time.sleep(WAIT_S)
                 raise OSError("the terminal has closed")
-            return typed.decode(errors="ignore")
+            return SPECIAL_KEY.sub("", typed.decode(errors="ignore"))
 
         tty.setcbreak(terminal)
         try:

@@ -28,6 +28,7 @@ ESTIMATE_ERROR_M = 0.04
 ESTIMATE_ERROR_ANGLE = np.radians(10.0)
 DELIVERED_SHARE = 0.7  # of the budgeted rates
 LONGEST_DELAY_S = 0.1
+HEIGHT_SAMPLES = 2000  # of a plan
 
 Grade = Literal["ok", "warn", "fail"]
 
@@ -147,21 +148,37 @@ def columns(plan: Plan, floor: float) -> Iterator[Check]:
         yield Check("landing", None, "ok", "every landing column is free")
 
 
+def headroom(plan: Plan, floor: float) -> Iterator[Check]:
+    """The planner keeps clear of the arena's lower bound, which may lie under the floor that the drones stand on."""
+    if floor <= plan.arena.min[2]:
+        return
+    lowest = float(plan.positions(np.linspace(0.0, plan.duration, HEIGHT_SAMPLES))[..., 2].min())
+    if lowest - floor < (needed := plan.delta + plan.epsilon) - 2e-3:
+        found = f"the plan comes down to z = {lowest:.2f} m, and the drones stand on a floor at z = {floor:.2f} m"
+        yield Check("floor", None, "fail", f"{found}; δ + ε is {needed:.2f} m. Raise arena.min to the floor.")
+
+
 def placement(placed: Placement, names: Sequence[str], plan: Plan) -> Iterator[Check]:
     """`names` are in the order of the ids."""
     gaps, needed = closest_approaches(placed.hover, placed.slots), plan.delta + plan.epsilon
     least_gap = min(2.0 * (plan.epsilon + SLOW_FLIGHT_ERROR_M), 2.0 * needed - 1e-3)
+    # A drone set down by hand under a slot that is just clear enough must not fail by a few centimetres.
+    least_room = max(needed - SLOW_FLIGHT_ERROR_M, plan.epsilon)
     for index, name in enumerate(names):
         hover, slot, other = placed.hover[index], placed.slots[index], int(gaps[index].argmin())
         cure = f"Stand it near its slot, ({slot[0]:.2f}, {slot[1]:.2f})."
-        # A drone set down by hand under a slot that is just clear enough must not fail by a few centimetres.
         room = min(
             column_clearance(plan.arena, hover, float(placed.ground[index, 2])),
             segment_clearance(plan.arena, hover, slot),
         )
-        if room < max(needed - SLOW_FLIGHT_ERROR_M, plan.epsilon):
+        if room < least_room:
             found = f"its way up and to slot {index + 1} passes {max(0.0, room):.2f} m from an obstacle or a wall"
             yield Check("slot", name, "fail", f"{found}; δ + ε is {needed:.2f} m. {cure}")
+        elif (under := column_clearance(plan.arena, slot, float(placed.ground[index, 2]))) < least_room:
+            found = (
+                f"could not land from slot {index + 1}: the way down passes {max(0.0, under):.2f} m from an obstacle"
+            )
+            yield Check("slot", name, "fail", f"{found}; δ + ε is {needed:.2f} m. Start the mission over free floor.")
         elif gaps[index, other] < least_gap:
             found = f"would pass {gaps[index, other]:.2f} m from {names[other]}; {least_gap:.2f} m is needed"
             yield Check("slot", name, "fail", f"{found}. {cure}")

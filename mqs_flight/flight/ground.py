@@ -8,8 +8,10 @@ from mqs_flight.flight import attitude, checks
 from mqs_flight.flight.briefing import Setup
 from mqs_flight.flight.checks import Check
 from mqs_flight.flight.operator import Order
+from mqs_flight.flight.pilot import LANDING_SPEED, PID_SLOWNESS
 from mqs_flight.flight.ports import Request, Telemetry
 from mqs_flight.flight.slots import Placement, assign, floor_height
+from mqs_flight.flight.sortie import TAKE_OFF_SPEED
 from mqs_flight.flight.station import Pace, Station, Steps
 from mqs_flight.model.airframe import AIRFRAMES
 from mqs_flight.model.formation import LEADERS
@@ -24,6 +26,7 @@ BODIES_S = 5.0
 ESTIMATE_STEADY_S, ESTIMATE_S = 1.0, 10.0
 LOAD_TEST_S = 2.0
 MANOEUVRES_S = 30.0  # of flight besides the mission: hop, take-off, trim, forming and landing
+HOVERING_S = 15.0  # the part of those that does not grow with the height
 PLANNED_PARAMETERS = ("stabilizer.controller", "stabilizer.estimator")  # the plan was rehearsed with the profile's
 
 
@@ -37,6 +40,13 @@ def wanted_parameters(setup: Setup, index: int, protocol: int) -> tuple[dict[str
     own = {name: value for name, value in drone.parameters.items() if name not in PLANNED_PARAMETERS}
     mass = {"ctrlMel.mass": setup.mass_kg(index)}
     return profile.parameters_for(protocol) | mass, own | mass
+
+
+def flight_time(setup: Setup, plan: Plan) -> float:
+    """Seconds in the air. A high flight, or one under PID, spends longer than the usual allowance going up and down."""
+    first, last = plan.positions([0.0, plan.duration])[..., 2].max(axis=1)
+    vertical_s = (first / TAKE_OFF_SPEED + last / LANDING_SPEED) * (1.0 if setup.feeds_forward else PID_SLOWNESS)
+    return plan.duration + max(MANOEUVRES_S, HOVERING_S + float(vertical_s))
 
 
 class Preflight:
@@ -130,7 +140,7 @@ class Preflight:
         yield from self._until(
             "starting telemetry", lambda: [bool(r and r.supervisor) for r in station.reports], EXCHANGE_S
         )
-        flight_s = MANOEUVRES_S + (self._plan.duration if self._plan else 0.0)
+        flight_s = flight_time(station.setup, self._plan) if self._plan else MANOEUVRES_S
         for index, (name, report) in enumerate(zip(station.names, station.reports, strict=True)):
             if report is None:
                 problem = requests[index].error or "no telemetry arrives"
@@ -205,6 +215,9 @@ class Preflight:
         self.placement = assign(station.tracker.position, self._plan)
         station.reorder(self.placement.order)
         self._note(checks.placement(self.placement, station.names, self._plan))
+        self._note(checks.headroom(self._plan, self.floor))
+        if self.floor != floor_height(self._plan.arena):  # from the files alone, the columns were checked to that one
+            self._note(checks.columns(self._plan, self.floor))
         yield
 
     def _upload(self) -> Steps:

@@ -1,42 +1,65 @@
 """Landing after an error in our own code, with as little of that code as possible."""
 
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
 
 from mqs_flight.flight.operator import Order
+from mqs_flight.flight.ports import Request
 from mqs_flight.flight.station import TICK_S, Station
 
 BRAKE_S, LAND_S, AFTER_S = 1.5, 4.0, 0.7
 REPEAT_TICKS = 25
 
 
-def land_everyone(station: Station, floor: float, airborne: list[int]) -> None:
-    """Each drone brakes and lands by its own planner. Poses go out unfiltered: the fault may be the tracker's."""
-    for index in airborne:
-        with suppress(Exception):
-            x, y, z = station.tracker.position[index] + station.tracker.velocity[index] * BRAKE_S / 2.0
-            if np.isfinite(x + y + z):
-                station.drones[index].go_to((x, y, max(z, floor + 0.2)), 0.0, BRAKE_S)
-    _serve(station, BRAKE_S)
-    for index in airborne:
-        with suppress(Exception):
-            station.drones[index].land(floor, LAND_S)
-    _serve(station, LAND_S + AFTER_S)
+def land_everyone(station: Station, floor: float, airborne: list[int], interrupted: bool) -> None:
+    """Each drone brakes and lands by its own planner. Poses go out unfiltered: the fault may be the tracker's.
+
+    As at the console, a first Ctrl-C changes nothing and a second stops all motors. `interrupted`: one has come.
+    """
+
+    def brake(index: int) -> Request:
+        x, y, z = station.tracker.position[index] + station.tracker.velocity[index] * BRAKE_S / 2.0
+        return station.drones[index].go_to((x, y, max(z, floor + 0.2)), 0.0, BRAKE_S)
+
+    def land(index: int) -> Request:
+        return station.drones[index].land(floor, LAND_S)
+
+    for command, seconds in ((brake, BRAKE_S), (land, LAND_S + AFTER_S)):
+        requests: dict[int, Request | None] = dict.fromkeys(airborne)
+        for tick in range(round(seconds / TICK_S)):
+            try:
+                if tick % REPEAT_TICKS == 0:
+                    _insist(station, command, requests)
+                _serve(station)
+            except KeyboardInterrupt:
+                if interrupted:
+                    station.swarm.emergency_stop()
+                    raise
+                interrupted = True
 
 
-def _serve(station: Station, seconds: float) -> None:
+def _insist(station: Station, command: Callable[[int], Request], requests: dict[int, Request | None]) -> None:
+    """Feed the watchdogs, and send the command to each drone that has not had it or has refused it."""
+    with suppress(Exception):
+        if station.watchdog:
+            station.swarm.keep_alive()
+    for index, request in requests.items():
+        with suppress(Exception):
+            if request is None or request.error:
+                requests[index] = command(index)
+
+
+def _serve(station: Station) -> None:
+    """One tick."""
     swarm, everyone = station.swarm, np.arange(station.count)
-    for tick in range(round(seconds / TICK_S)):
-        with suppress(Exception):
-            if station.watchdog and tick % REPEAT_TICKS == 0:
-                swarm.keep_alive()
-        with suppress(Exception):
-            if station.operator.order() == Order.STOP:
-                swarm.emergency_stop()
-        with suppress(Exception):
-            swarm.pump()
-        with suppress(Exception):
-            if (frames := station.poses.poll()) and station.feeding:
-                swarm.send_poses(everyone, frames[-1].positions, np.full_like(frames[-1].quaternions, np.nan))
-        station.clock.sleep_until(station.clock.now() + TICK_S)
+    with suppress(Exception):
+        if station.operator.order() == Order.STOP:
+            swarm.emergency_stop()
+    with suppress(Exception):
+        swarm.pump()
+    with suppress(Exception):
+        if (frames := station.poses.poll()) and station.feeding:
+            swarm.send_poses(everyone, frames[-1].positions, np.full_like(frames[-1].quaternions, np.nan))
+    station.clock.sleep_until(station.clock.now() + TICK_S)

@@ -135,10 +135,13 @@ def _consented(station: Station, preflight: Preflight) -> bool:
 def _fly_checked(station: Station, briefing: Briefing, preflight: Preflight, result: FlightResult) -> None:
     assert preflight.placement
     sortie = Sortie(station, briefing, preflight.placement, preflight.floor)
+    if station.operator.order() != Order.NONE:  # given while the sortie was being worked out
+        station.announce(None, "operator", "refuse", "cancelled before arming")
+        return
     station.operator.take_stop(station.swarm.emergency_stop)
     try:
         _drive(station, sortie.run())
-    except (Exception, KeyboardInterrupt) as error:
+    except BaseException as error:  # a caller's Ctrl-C and `sys.exit` too
         result.outcome, pilot = "aborted", sortie.pilot
         aloft = np.flatnonzero(pilot.active & ~(pilot.landing & pilot.watch.on_floor())).tolist()
         try:
@@ -146,8 +149,8 @@ def _fly_checked(station: Station, briefing: Briefing, preflight: Preflight, res
             station.announce(None, "software", "land-all", f"{error!r} in {place.name}, line {place.lineno}")
             station.enter(Phase.LANDING)
         finally:
-            last_resort.land_everyone(station, preflight.floor, aloft)
-        if isinstance(error, KeyboardInterrupt):
+            last_resort.land_everyone(station, preflight.floor, aloft, isinstance(error, KeyboardInterrupt))
+        if not isinstance(error, Exception):
             raise
         return
     cut_by_operator = station.operator.order() == Order.STOP

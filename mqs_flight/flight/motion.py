@@ -92,7 +92,7 @@ class Legs:
 
     def __init__(self, places: Floats, lag_s: float = 0.0) -> None:
         """`lag_s` is by how much the drones are expected to trail."""
-        self._lag_s = lag_s
+        self.lag_s = lag_s
         self._start = places.copy()
         self._rise = np.zeros(len(places))
         self._start_s = np.zeros(len(places))
@@ -101,7 +101,7 @@ class Legs:
         self._ends = places.copy()
 
     def begin(self, index: int, place: Floats, height: float, t: float, duration: float) -> None:
-        t += self._lag_s
+        t += self.lag_s
         self._start[index], self._rise[index] = place, height - place[2]
         self._start_s[index], self._duration[index] = t, duration
         self._ends[index] = place[0], place[1], height

@@ -198,11 +198,7 @@ class Sortie:
                     timed = True
                     self._time_the_start([start.acted_s if start.ok else np.nan for start in starts])
                 if not under_way:
-                    refused = [bool(start.error) for start in starts]
-                    pilot.watch.judge_start(self._placement.slots, pilot.planned, self._plan.delta, refused)
-                    travelled = lengths(pilot.planned - self._placement.slots)[:LEADERS]
-                    if under_way := bool(travelled.min() > 1.5 * self._plan.delta):
-                        pilot.watch.forget_start()
+                    under_way = self._judge_start([bool(start.error) for start in starts])
                 station.fraction = min(max(station.now - course.clock.start_s, 0.0) / self._plan.duration, 1.0)
                 yield
                 if station.phase != Phase.MISSION and self._newest_capture_s() >= course.clock.start_s:
@@ -212,6 +208,17 @@ class Sortie:
             delivered = np.array([drone.status().setpoints for drone in station.drones]) - delivered
             if len(followers := delivered[LEADERS:]) and station.now > sent_s:
                 self.setpoint_rate_hz = float(followers.min() / (station.now - sent_s))
+
+    def _judge_start(self, refused: list[bool]) -> bool:
+        """Whether all leaders are under way. Each is judged for when it was last seen, less its controller's lag."""
+        pilot, slots, delta = self.pilot, self._placement.slots, self._plan.delta
+        seen_s = (self._station.tracker.seen_s[:LEADERS] - pilot.course.legs.lag_s).tolist()
+        routes = {t: pilot.course.nominal(t)[0] for t in set(seen_s)}
+        due = np.array([routes[t][index] for index, t in enumerate(seen_s)])
+        pilot.watch.judge_start(slots, due, delta, refused)
+        if under_way := bool(lengths(due - slots[:LEADERS]).min() > 1.5 * delta):
+            pilot.watch.forget_start()
+        return under_way
 
     def _newest_capture_s(self) -> float:
         """Phases change by the time of capture, so that the mission's frames are exactly those of the plan's span."""
@@ -254,11 +261,11 @@ class Sortie:
                     pilot.land(index)
             yield from self._until(lambda: self._legs_flown(TOUCH_DOWN_S), stoppable=False)
             aloft = ~pilot.watch.on_floor() & (station.pose_age() < 0.5) & (station.link_age < 1.0)
-            for index in np.flatnonzero(pilot.active):
+            for index in np.flatnonzero(pilot.active).tolist():
                 if aloft[index] and attempt + 1 < LANDING_ATTEMPTS:
-                    station.announce(int(index), "landing", "repeat", "not on the floor yet")
+                    station.announce(index, "landing", "repeat", "not on the floor yet")
                 else:
-                    pilot.stop_motors(int(index))
+                    pilot.stop_motors(index)
         yield from self._pause(0.6, stoppable=False)
 
     def _clear_to_land(self) -> bool:

@@ -76,6 +76,9 @@ class MockFlight:
         fleet = _placed(fleet or _mock_fleet(plan), plan, random)
         yaws = random.uniform(-PLACING_ERROR_RAD, PLACING_ERROR_RAD, len(fleet.drones))
         self.prepared: Prepared = prepare(mission, plan, fleet, seed=seed)
+        # A drone of another airframe than the mission's weighs what its own profile says.
+        weighed = (replace(drone, mass_kg=self.prepared.setup.mass_kg(n)) for n, drone in enumerate(fleet.drones))
+        fleet = replace(fleet, drones=tuple(weighed))
         self.lab = Lab(fleet, mission_profile(mission), plan.arena, mission.simulation, seed, faults, yaws=list(yaws))
         self._plan, self._seed, self._realtime = plan, seed, realtime
         self.order = np.arange(len(fleet.drones))  # the fleet index of each id

@@ -43,10 +43,14 @@ def fly_to_files(
                 operator.tell(check)
             result = fly(log, operator) if passed(prepared.checks) else refuse(prepared, log, prepared.checks)
         finally:
-            log.finish(result.outcome, describe(result))
+            log.finish(result.outcome, extra := describe(result))
     progress("writing the report", None)
+    cut_short = bool(log.problem())
     try:
-        return Result(folder, analyse_log(log.path, folder))
+        # A log that the disk cut short lacks its last record, which holds these keys.
+        return Result(
+            folder, analyse_log(log.path, folder, {"outcome": result.outcome, **extra} if cut_short else None)
+        )
     except (OSError, MqsError) as error:
         cause = log.problem() or str(error)
         raise MqsError(f"The flight was {result.outcome}, but it has no report: {cause}") from error

@@ -1,8 +1,10 @@
 import io
+import logging
 import os
 import signal
 import sys
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -23,13 +25,16 @@ def eventually(condition):
         time.sleep(0.01)
 
 
-def test_ctrl_c_lands_and_a_second_one_stops_at_once():
+def test_ctrl_c_lands_and_a_second_one_stops_at_once(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr("mqs_flight.cli.console.time", SimpleNamespace(monotonic=lambda: now[0]))
     stops, before = [], signal.getsignal(signal.SIGINT)
     with Console(Terminal(False), 0.15) as console:
         console.take_stop(lambda: stops.append(True))
-        for number in (signal.SIGTERM, signal.SIGTERM, signal.SIGINT):
+        for number in (signal.SIGTERM, signal.SIGTERM, signal.SIGINT, signal.SIGINT):  # the last is a wrapper's echo
             signal.raise_signal(number)
             assert (console.order(), stops) == (Order.LAND, [])
+        now[0] += 0.1
         signal.raise_signal(signal.SIGINT)
         assert (console.order(), stops) == (Order.STOP, [True])
     assert signal.getsignal(signal.SIGINT) is before
@@ -54,10 +59,19 @@ def test_the_keys(monkeypatch):
             os.write(keyboard, b"yes\n")  # its s is no stop key
             eventually(console.consent)
             assert console.order() == Order.NONE
-            for key, order in ((b"L", Order.LAND), (b" ", Order.STOP)):
+            for key, order in ((b"\x1bOS\x1b[1;2SL", Order.LAND), (b" ", Order.STOP)):  # F4 and Shift-F4 are no S
                 os.write(keyboard, key)
-                eventually(lambda order=order: console.order() == order)
+                eventually(lambda order=order: console.order() >= order)
+                assert console.order() == order
     os.close(keyboard)
+
+
+def test_no_library_writes_to_the_terminal_from_the_flights_thread(capsys, monkeypatch, recwarn):
+    monkeypatch.setattr(logging.getLogger(), "handlers", [])  # as outside pytest
+    with Console(Terminal(False), 0.15):
+        np.divide(1.0, 0.0)
+        logging.getLogger("usb").error("a pipe error")
+    assert (capsys.readouterr().err, list(recwarn)) == ("", [])
 
 
 def test_names_cannot_steer_the_terminal(capsys):
