@@ -1,6 +1,7 @@
 """The `mqs` command."""
 
 import io
+import os
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -41,7 +42,16 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    """A closed or full output changes neither the work nor the exit status."""
+    sys.stdout, sys.stderr = (stream or io.StringIO() for stream in (sys.stdout, sys.stderr))
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # δ must not fail on a legacy code page
-    build_app()(prog_name="mqs")
+    try:
+        build_app()(prog_name="mqs")
+    finally:
+        for stream in (sys.stdout, sys.stderr):
+            try:
+                stream.flush()
+            except OSError:  # Python would try again at exit, and then exit with 120
+                os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -1,4 +1,4 @@
-"""Keeping healthy drones away from failed ones, in the air and on the floor."""
+"""Keeping healthy drones away from failed and straying ones, in the air and on the floor."""
 
 from dataclasses import dataclass
 
@@ -12,13 +12,16 @@ from mqs_flight.model.geometry import clearance
 HAZARD_MARGIN_M = 0.2  # kept beyond 2ε from a failed drone
 NEIGHBOUR_MARGIN_M = 0.15  # and from a healthy one
 LOOKAHEAD_S = 0.7
-RESPONSE_RATE = 6.0  # rad/s, of the critically damped approach to a chosen sidestep
-LARGEST_ACCELERATION = 4.0  # m/s²
+# Per axis. Climbing is the best way out: thrust acts at once, needs no tilt, and brings no two healthy drones closer.
+EFFORT = np.array([1.0, 1.0, 0.3])
+RESPONSE_RATE = 4.0  # rad/s, of the critically damped approach to a chosen sidestep
+# m/s². Mellinger has no tilt limit: asked to end a quick climb, it is left with little thrust to point, and flips.
+LEAST_ACCELERATION, LARGEST_ACCELERATION = np.array([-2.0, -2.0, -1.0]), np.array([2.0, 2.0, 2.0])
 
 _ANGLES = np.linspace(0.0, 2.0 * np.pi, 12, endpoint=False)
 _RING = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES), np.zeros(len(_ANGLES))])
 _LEVEL = np.vstack([np.zeros((1, 3)), *(radius * _RING for radius in (0.1, 0.2, 0.3, 0.45))])
-_ANY = np.vstack([_LEVEL, _LEVEL[:25] + np.array([0.0, 0.0, 0.3])])
+_ANY = np.vstack([_LEVEL, *(_LEVEL[:25] + np.array([0.0, 0.0, rise]) for rise in (0.2, 0.35))])
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,8 @@ def choose_sidesteps(
 ) -> Floats:
     """(N, 3) the least offset from `nominal`, (3, N, 3), that keeps each drone clear; zero for most."""
     keep_out, chosen = 2.0 * airspace.epsilon + HAZARD_MARGIN_M, np.zeros_like(previous)
+    if not hazards.shape[1]:
+        return chosen
     threatened = np.flatnonzero(movable & (_miss(nominal[0], nominal[1], hazards, landing) < keep_out))
     chosen[threatened] = previous[threatened]
     options, margin = _LEVEL if landing else _ANY, airspace.epsilon + SLOW_FLIGHT_ERROR_M
@@ -57,8 +62,8 @@ def choose_sidesteps(
         if landing:
             free &= free_columns(airspace.arena, places, airspace.floor, margin)
         cost = (
-            np.linalg.norm(options, axis=1)
-            + 1.5 * np.linalg.norm(options - previous[index], axis=1)
+            np.linalg.norm(EFFORT * options, axis=1)
+            + 1.5 * np.linalg.norm(EFFORT * (options - previous[index]), axis=1)
             + 10.0 * np.maximum(keep_out - _miss(places, nominal[1, index], hazards, landing), 0.0)
             + 30.0 * np.maximum(2.0 * airspace.epsilon + NEIGHBOUR_MARGIN_M - gaps.min(axis=1, initial=np.inf), 0.0)
             + 10.0 * ~free
@@ -70,6 +75,6 @@ def choose_sidesteps(
 def approach(offsets: Floats, targets: Floats, interval: float) -> Floats:
     """(3, N, 3) the offsets with their velocity and acceleration, one step nearer to their (N, 3) targets."""
     acceleration = RESPONSE_RATE**2 * (targets - offsets[0]) - 2.0 * RESPONSE_RATE * offsets[1]
-    acceleration = acceleration.clip(-LARGEST_ACCELERATION, LARGEST_ACCELERATION)
+    acceleration = acceleration.clip(LEAST_ACCELERATION, LARGEST_ACCELERATION)
     velocity = offsets[1] + acceleration * interval
     return np.stack([offsets[0] + velocity * interval, velocity, acceleration])

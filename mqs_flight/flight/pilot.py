@@ -16,7 +16,7 @@ from mqs_flight.flight.ports import Request
 from mqs_flight.flight.station import TICK_S, Pace, Station
 from mqs_flight.flight.supervisor import Action, Response, Signal, Supervisor, response_table
 from mqs_flight.flight.tracking import Sighting
-from mqs_flight.flight.watch import Watch
+from mqs_flight.flight.watch import Watch, lengths
 from mqs_flight.model.arrays import Bools, Floats
 from mqs_flight.model.record import Frame, Phase
 
@@ -41,6 +41,7 @@ class Pilot:
         pose_period_s = 1.0 / radio.telemetry_hz if station.setup.onboard else TICK_S
         self._supervisor = Supervisor(response_table(plan.delta, plan.epsilon, pose_period_s))
         self._memory = self._supervisor.fresh_memory(count)
+        self._delta = plan.delta
         self._fresh_s = max(0.1, 3.0 * pose_period_s)
         self.active = np.zeros(count, dtype=np.bool_)  # armed, and neither down for good nor cut
         self.healthy = np.ones(count, dtype=np.bool_)
@@ -56,7 +57,7 @@ class Pilot:
         self.planned = ground.copy()  # the route, when each body was last seen
         self._coupling = np.zeros((count, 3))  # of the last setpoints
         self._logged_s = -inf
-        self._setpoint_pace, self._avoid_pace, self._cut_pace = Pace(radio.setpoint_hz), Pace(20.0), Pace(2.0)
+        self._setpoint_pace, self._avoid_pace, self._cut_pace = Pace(radio.setpoint_hz), Pace(33.0), Pace(2.0)
         self.lead_s = setpoint_lead(radio.delay_s, radio.setpoint_hz)
         self._lead_pace = Pace(2.0)
         station.describe = self._describe
@@ -81,7 +82,8 @@ class Pilot:
             self._respond(response)
         self._obey(station.operator.order())
         if not self.healthy.all():
-            self._mind_the_failed(fresh)
+            self._mind_the_failed()
+        self._give_way(fresh, signals[Signal.STRAY] > self._delta)
         course.ease(TICK_S)
         if self.streamed.any() and self._setpoint_pace.due(now):
             self._stream(fresh)
@@ -172,7 +174,7 @@ class Pilot:
             station.announce(None, "operator", "land-all", "asked to land")
             self.request_stop()
 
-    def _mind_the_failed(self, fresh: Bools) -> None:
+    def _mind_the_failed(self) -> None:
         station, course, now = self._station, self.course, self._station.now
         for index, withdrawal in course.finished_withdrawals(now).items():
             (self.stop_motors if withdrawal.blind else self.land)(index)
@@ -181,17 +183,24 @@ class Pilot:
         if self._cut_pace.due(now):  # the first may have been lost, or the drone may have rebooted since
             for index in np.flatnonzero(self.cut).tolist():
                 station.drones[index].emergency_stop()
+
+    def _give_way(self, fresh: Bools, astray: Bools) -> None:
+        """To failed drones, and to one that is pushed out of its δ: by the time that one fails it may have arrived."""
+        course, now = self.course, self._station.now
+        if self.healthy.all() and not (astray.any() or course.sidesteps.any()):
+            return
         if self._avoid_pace.due(now):
-            movable = self.healthy & course.on_route
-            course.avoid(now, movable, self._hazards(fresh), self.about_to_land)
+            hazards = ~self.healthy | (astray & course.on_route & ~course.sidesteps.any(axis=1))
+            movable = course.on_route & ~hazards
+            course.avoid(now, movable, self._motions(fresh)[:, hazards], self.about_to_land)
             self.streamed |= movable & course.sidesteps.any(axis=1)
 
-    def _hazards(self, fresh: Bools) -> Floats:
-        """(2, H, 3) where the failed drones are and how they move: as seen, or else as they should."""
+    def _motions(self, fresh: Bools) -> Floats:
+        """(2, N, 3) where the drones are and how they move: as seen, or else as they should."""
         tracker, now = self._station.tracker, self._station.now
         seen = np.stack([tracker.position + tracker.velocity * (now - self.measured_s), tracker.velocity])
         supposed = self.course.intended(now, self.course.nominal(now))[:2]
-        return np.where(fresh[:, None], seen, supposed)[:, ~self.healthy]
+        return np.where(fresh[:, None], seen, supposed)
 
     def _stream(self, fresh: Bools) -> None:
         station, course = self._station, self.course
@@ -203,7 +212,7 @@ class Pilot:
         nominal = course.nominal(t)
         setpoints = course.intended(t, nominal)
         if self.coupled:
-            usable = self.healthy & fresh & ~self._ignored & ~course.sidesteps.any(axis=1)
+            usable = self.healthy & fresh & ~self._ignored & (lengths(course.offsets[0]) < 0.02)
             terms = course.coupling_terms(t, nominal, station.tracker, self.planned, usable) * self.healthy[:, None]
             setpoints += terms
             self._coupling = terms[0]

@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -50,3 +51,10 @@ def test_fly_refuses_a_duration_that_is_predicted_to_exceed_delta(tmp_path):
     )
     assert (result.exit_code, json.loads(result.stdout)["outcome"]) == (3, "refused")
     assert "planner.duration" in result.stderr
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a POSIX shell")
+@pytest.mark.parametrize("redirection", ["| true", "2>&-", ">&-"])
+def test_a_closed_output_keeps_the_exit_status(redirection):
+    script = f'set -o pipefail; env -u PYTHONUNBUFFERED "$0" -m mqs_flight init {redirection}'
+    assert subprocess.run(["bash", "-c", script, sys.executable], capture_output=True).returncode == 0

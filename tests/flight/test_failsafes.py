@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mqs_flight.flight import loop, pilot, tracking
+from mqs_flight.flight import attitude, loop, pilot, tracking
 from mqs_flight.flight.operator import Order
 from mqs_flight.model.record import Phase
 from tests.flight.stage import Script, distort_mocap, flown, phase_time, planned, responses, staged, trace
@@ -181,6 +181,14 @@ def test_a_broken_display_does_not_disturb_the_flight():
 def test_cases_of_the_fault_campaign(fault, on_fault):
     fate = fly_case(*planned("indoor"), Case(3, fault, on_fault))
     assert fate.good, fate
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_giving_way_is_gentle_enough_not_to_flip_a_drone(seed):
+    flight = staged("gust:4@trim:1", seed=seed)
+    tilts = trace(flight, lambda vehicles: attitude.tilt(vehicles.quaternions[flight.order[:3]]).max())
+    assert {1, 2, 3} <= set(flown(flight)[1]["landed"])
+    assert max(tilt for _, tilt in tilts) < np.radians(35)
 
 
 def test_losing_every_link_drops_the_swarm_as_documented():
