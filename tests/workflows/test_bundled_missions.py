@@ -10,6 +10,7 @@ from mqs_flight.formats.mission_file import load_mission
 from mqs_flight.model.geometry import clearance, obstacle_distance, segment_clearance
 from mqs_flight.planning.planner import plan_mission
 from mqs_flight.planning.radio_budget import radio_budget
+from tests.flight.stage import flown, staged
 
 DRONES = {"indoor": 8, "small-lab": 4, "paper": 8, "paper-hall": 8, "swarm-24": 24, "swarm-49": 49}
 
@@ -51,3 +52,12 @@ def test_indoor_is_forced_round_and_up_into_the_papers_final_shape():
     is_open = clearance(arena, np.stack([0 * y, y, z], axis=-1)) >= 0.22
     assert z[is_open].min() > max(mission.start.center[2], goal.center[2])
     assert y[is_open].min() > max(mission.start.center[1], goal.center[1])
+
+
+@pytest.mark.parametrize("name", ["gap", "paper-hall", "swarm-24"])  # test_dry_run.py flies the other two
+def test_a_bundled_mission_holds_delta_in_a_dry_run(name):
+    flight = staged(mission=(name,))
+    result, truth = flown(flight)
+    plan = flight.prepared.briefing.plan
+    assert (result.outcome, truth["collisions"], len(truth["landed"])) == ("completed", 0, plan.formation.count)
+    assert truth["max_deviation_m"] < plan.delta
