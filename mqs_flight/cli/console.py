@@ -40,7 +40,7 @@ class Console:
         self._order, self._interrupted_s = Order.NONE, math.inf
         self._stop: Callable[[], None] | None = None
         self._consent: bool | None = None if ask else True
-        self._asking, self._typed = threading.Event(), ""
+        self._ask, self._asking, self._typed = ask, threading.Event(), ""
         self._status: Status | None = None
         self._news: deque[Event | Check] = deque(maxlen=5000)
         self._closing = threading.Event()
@@ -158,11 +158,11 @@ class Console:
         for closing in self._rounds():
             while self._news:
                 self._terminal.say(printable(news_line(self._news.popleft())))
-            if self._unanswered():
-                if not asked:
-                    self._terminal.say(QUESTION)
+            if self._ask and self._asking.is_set() and not asked:  # even if a piped answer is already in
+                self._terminal.say(QUESTION)
                 asked = True
-            elif self._status and not closing and time.monotonic() - printed_s >= PLAIN_LINE_S:
+            due = time.monotonic() - printed_s >= PLAIN_LINE_S
+            if self._status and due and not closing and not self._unanswered():
                 printed_s = time.monotonic()
                 self._terminal.say(status_line(self._status, self._delta))
 

@@ -41,11 +41,12 @@ def test_ctrl_c_lands_and_a_second_one_stops_at_once(monkeypatch):
 
 
 @pytest.mark.parametrize(("typed", "consent"), [("y\n", True), ("YES\n", True), ("\n", False), ("", False)])
-def test_only_a_yes_arms(typed, consent, monkeypatch):
+def test_only_a_yes_arms(typed, consent, monkeypatch, capsys):
     monkeypatch.setattr(sys, "stdin", io.StringIO(typed))
     with Console(Terminal(False), 0.15, ask=True) as console:
         eventually(lambda: console.consent() is not None)
         assert console.consent() is consent
+    assert capsys.readouterr().out.count("Arm and fly?") == 1
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")

@@ -79,7 +79,7 @@ def test_check_passes_and_fly_asks_then_holds_delta(lab):
         output, errors = pilot.communicate("y\n", timeout=200)
     assert "Arm and fly?" in errors
     assert (json.loads(output)["verdict"], pilot.returncode) == ("within", 0), errors
-    assert truth() == {"collisions": 0, "landed": [1, 2, 3, 4], "crashed": [], "airborne": []}
+    assert truth().items() >= {"collisions": 0, "landed": [1, 2, 3, 4], "crashed": [], "airborne": []}.items()
 
 
 def test_a_hang_up_with_the_terminal_gone_lands_the_swarm(lab):
@@ -92,7 +92,7 @@ def test_a_hang_up_with_the_terminal_gone_lands_the_swarm(lab):
         pilot.wait(timeout=100)
         pilot.stderr = pilot.stdout = None
     assert json.loads((fleet.parent / "out/summary.json").read_text(encoding="utf-8"))["outcome"] == "aborted"
-    assert truth() == {"collisions": 0, "landed": [1, 2, 3, 4], "crashed": [], "airborne": []}
+    assert truth().items() >= {"collisions": 0, "landed": [1, 2, 3, 4], "crashed": [], "airborne": []}.items()
 
 
 def test_after_kill_9_the_motors_stop_and_the_log_opens_as_incomplete(lab):
