@@ -113,6 +113,8 @@ class Course:
         """Move all of them on; these have come to rest."""
         if self.withdrawals:
             slots = self._slots(t, self.nominal(t))
+            for index in self.withdrawals.keys() & np.flatnonzero(~self.on_route).tolist():
+                slots[1, index, 2] = self.legs.climb(index, t)
             self.withdrawals = {index: way.advanced(t, slots[:, index]) for index, way in self.withdrawals.items()}
         return {index: way for index, way in self.withdrawals.items() if way.over(t)}
 

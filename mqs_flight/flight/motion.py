@@ -113,6 +113,10 @@ class Legs:
     def end_s(self, index: int) -> float:
         return float(self._start_s[index] + self._duration[index])
 
+    def climb(self, index: int, t: float) -> float:
+        """m/s"""
+        return float(self._rise[index] * rest_to_rest(t - self._start_s[index], self._duration[index])[1])
+
     def positions(self, t: float) -> Floats:
         if t >= self._last_end_s:
             return self._ends.copy()

@@ -22,6 +22,7 @@ from mqs_flight.model.record import Frame, Phase
 
 LANDING_SPEED = 0.35  # m/s, mean
 SHORTEST_LANDING_S = 0.8
+GENTLE_CLIMB = 0.2  # m/s
 LAND_BELOW_M = 0.02  # the motors stop when the leg ends, so it ends under the floor
 PID_LAG_S, PID_SLOWNESS = 0.5, 2.5  # under PID, manoeuvres take this many times as long
 WATCHDOG_FALL_S = 1.3  # from a drone's last packet until its watchdog has dropped it out of the formation
@@ -81,6 +82,8 @@ class Pilot:
         for response in responses:
             self._respond(response)
         self._obey(station.operator.order())
+        for index, withdrawal in course.finished_withdrawals(now).items():
+            (self.stop_motors if withdrawal.blind else self.land)(index)
         if not self.healthy.all():
             self._mind_the_failed()
         self._give_way(fresh, signals[Signal.STRAY] > self._delta)
@@ -125,6 +128,13 @@ class Pilot:
             lambda t: course.legs.begin(index, place, height, t, seconds),
         )
 
+    def come_down(self, index: int) -> None:
+        """The firmware's landing ignores velocity, which can flip a climbing drone: that one is first brought to rest."""
+        if not self.course.on_route[index] and self.course.legs.climb(index, self._station.now) > GENTLE_CLIMB:
+            self._withdraw(index, 0.0, blind=False)
+        else:
+            self.land(index)
+
     def stop_motors(self, index: int) -> None:
         self.commands.pop(index, None)
         self.course.settle(index, self._station.now)
@@ -149,11 +159,14 @@ class Pilot:
         if rule.action == Action.CUT:
             self._cut(index)
         elif self.course.on_route[index] or (rule.kind == "mocap" and not self.watch.on_floor()[index]):
-            self.course.withdraw(index, self._station.now, rule.patience_s, blind=rule.kind == "mocap")
-            self.commands.pop(index, None)
-            self.streamed[index] = True
+            self._withdraw(index, rule.patience_s, blind=rule.kind == "mocap")
         elif not self.landing[index]:
-            self.land(index)
+            self.come_down(index)
+
+    def _withdraw(self, index: int, patience_s: float, *, blind: bool) -> None:
+        self.course.withdraw(index, self._station.now, patience_s, blind=blind)
+        self.commands.pop(index, None)
+        self.streamed[index] = True
 
     def _cut(self, index: int) -> None:
         self._station.drones[index].emergency_stop()
@@ -175,9 +188,7 @@ class Pilot:
             self.request_stop()
 
     def _mind_the_failed(self) -> None:
-        station, course, now = self._station, self.course, self._station.now
-        for index, withdrawal in course.finished_withdrawals(now).items():
-            (self.stop_motors if withdrawal.blind else self.land)(index)
+        station, now = self._station, self._station.now
         if not self.healthy.any():
             self.request_stop()
         if self._cut_pace.due(now):  # the first may have been lost, or the drone may have rebooted since

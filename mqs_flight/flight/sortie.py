@@ -67,7 +67,9 @@ class Sortie:
             self.completed = True
         except _StopError:
             yield from self._stop()
+        healthy = self.pilot.healthy.copy()
         yield from self._land()
+        self.completed &= bool(self.pilot.healthy[healthy].all())
 
     def _until(self, done: Callable[[], bool], seconds: float = inf, *, stoppable: bool = True) -> Steps:
         deadline = self._station.now + seconds
@@ -258,7 +260,7 @@ class Sortie:
         for attempt in range(LANDING_ATTEMPTS):
             for index in np.flatnonzero(pilot.active & (~pilot.landing | (attempt > 0))).tolist():
                 if index not in course.withdrawals:
-                    pilot.land(index)
+                    pilot.come_down(index)
             yield from self._until(lambda: self._legs_flown(TOUCH_DOWN_S), stoppable=False)
             aloft = ~pilot.watch.on_floor() & (station.pose_age() < 0.5) & (station.link_age < 1.0)
             for index in np.flatnonzero(pilot.active).tolist():

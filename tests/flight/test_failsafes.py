@@ -34,6 +34,19 @@ def test_the_land_order_lands_everyone_from_any_phase(phase):
     assert truth["landed"] == EVERYONE or phase == Phase.PAIRING
 
 
+@pytest.mark.parametrize("after_s", [0.6, 0.9])
+def test_a_take_off_is_broken_off_without_letting_go_of_the_thrust(after_s):
+    flight = staged()
+    thrusts = trace(flight, lambda v: v.motor_forces.sum(axis=1)[v.positions[:, 2] > 0.1].min(initial=1.0))
+    _, truth = flown(flight, Script(Phase.TAKEOFF, after_s, ordering(Order.LAND)))
+    assert truth["landed"] == EVERYONE
+    assert min(thrust for _, thrust in thrusts) > 0.5 * 0.032 * 9.81
+
+
+def test_a_crash_in_the_final_landing_is_no_completed_flight():
+    assert flown(staged("motor:2@landing:1"))[0].outcome == "aborted"
+
+
 def test_a_swarm_stopped_over_an_obstacle_flies_on_until_it_can_land():
     flight = staged(mission=("indoor",))
     middle = flight.prepared.briefing.plan.duration / 2

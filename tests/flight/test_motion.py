@@ -31,21 +31,23 @@ def test_a_leg_is_the_firmwares_take_off():
     np.testing.assert_allclose(heights, [0.02, 0.089145, 0.761839, 1.0], atol=1e-5)
 
 
-def test_a_withdrawing_drone_keeps_its_slot_until_it_is_below_then_stops_smoothly():
+@pytest.mark.parametrize("climb", [0.0, 0.8])
+def test_a_withdrawing_drone_keeps_its_slot_until_it_is_below_then_stops_smoothly(climb):
     def slot(t):
-        return np.array([[t, 0.0, 1.0], [1.0, 0.0, 0.0], [0.0, 0.0, 0.0]])
+        return np.array([[t, 0.0, 1.0 + climb * (t - 2.0)], [1.0, 0.0, climb], [0.0, 0.0, 0.0]])
 
     way, times, states = Withdrawal(2.0, bottom=0.25, clear_depth=0.6, blind=False), np.arange(1.0, 6.0, 0.001), []
     for t in times:
         way = way.advanced(t, slot(t))
         states.append(way.state(t, slot(t)))
-    position, velocity, _ = np.moveaxis(states, 1, 0)
+    position, velocity, acceleration = np.moveaxis(states, 1, 0)
     np.testing.assert_allclose(np.gradient(position, times, axis=0), velocity, atol=2e-3)
-    high = position[:, 2] > 0.55
+    high = times < 2.9
     np.testing.assert_allclose(position[high, 0], times[high])
-    np.testing.assert_allclose(position[-1], [2.0 + 0.6 / 0.65 + 0.5, 0, 0.25], atol=2e-3)
-    assert np.abs(velocity[:, 2]).max() == pytest.approx(0.65)
-    assert way.over(4.0)
+    np.testing.assert_allclose(position[-1], [2.0 + climb / 1.5 + 0.6 / 0.65 + 0.5, 0, 0.25], atol=2e-3)
+    assert velocity[:, 2].min() == pytest.approx(-0.65)
+    assert acceleration[:, 2].min() > -3.5
+    assert way.over(4.9)
     assert not way.over(3.8)
 
 

@@ -1,4 +1,4 @@
-"""The ground station's work per tick, and its memory over a ten-minute flight."""
+"""A whole dry run's speed, the ground station's work per tick, and its memory over a ten-minute flight."""
 
 import gc
 import os
@@ -56,6 +56,19 @@ def tick_work(name: str, overrides: list[str], target_ms: int, folder: Path) -> 
     )
 
 
+def whole_flight(folder: Path) -> None:
+    """Connecting to closing, with cflib, the radio and the log; the second run, so that nothing is being loaded."""
+    mission = load_mission("indoor")
+    plan = make_plan(mission)
+    for run in range(2):
+        flight, began = MockFlight(mission, plan), time.perf_counter()
+        log = LogWriter(folder / f"whole-{run}.mcap")
+        log.finish(flight.run(log).outcome)
+        seconds = time.perf_counter() - began
+    measured = f"{flight.lab.time / seconds:.1f} x real time ({flight.lab.time:.0f} s in {seconds:.1f} s)"
+    row("The whole `indoor` flight, with cflib, radio and log", measured, "", "10 x")
+
+
 class MemoryWatcher(Unattended):
     """Reads the resident memory (Linux only) and keeps the mock's batteries full: none lasts ten minutes."""
 
@@ -81,8 +94,9 @@ def long_flight(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    hasten_switching()
     with tempfile.TemporaryDirectory() as scratch:
+        whole_flight(Path(scratch))
+        hasten_switching()
         tick_work("indoor", [], 2, Path(scratch))
         tick_work("swarm-49", ["formation.followers=47"], 5, Path(scratch))
         if Path("/proc/self/statm").exists():
