@@ -21,7 +21,7 @@ from mqs_flight.model.arrays import Bools, Floats
 from mqs_flight.model.record import Frame, Phase
 
 LANDING_SPEED = 0.35  # m/s, mean
-SHORTEST_LANDING_S = 0.8
+SHORTEST_LANDING_S = 1.8  # a quicker one sets the height swinging, and ends hard
 GENTLE_CLIMB = 0.2  # m/s
 LAND_BELOW_M = 0.02  # the motors stop when the leg ends, so it ends under the floor
 PID_LAG_S, PID_SLOWNESS = 0.5, 2.5  # under PID, manoeuvres take this many times as long
@@ -129,7 +129,7 @@ class Pilot:
         )
 
     def come_down(self, index: int) -> None:
-        """The firmware's landing ignores velocity, which can flip a climbing drone: that one is first brought to rest."""
+        """The firmware's landing ignores velocity, which can flip a climbing drone: that one first comes to rest."""
         if not self.course.on_route[index] and self.course.legs.climb(index, self._station.now) > GENTLE_CLIMB:
             self._withdraw(index, 0.0, blind=False)
         else:
