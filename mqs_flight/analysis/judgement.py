@@ -195,7 +195,7 @@ def _breaches(drone: int, t: Floats, values: Floats, delta: float, limit: float)
     breaches = []
     for first, last in zip(np.delete(firsts, rejoined + 1), np.delete(lasts, rejoined), strict=True):
         peak = first + int(np.argmax(values[first : last + 1]))
-        span = Span(crossing(first, first - 1), crossing(last, last + 1))
+        span = Span(crossing(int(first), int(first) - 1), crossing(int(last), int(last) + 1))
         breaches.append(Breach(drone, span, float(values[peak]), float(t[peak])))
     return tuple(breaches)
 

@@ -38,7 +38,7 @@ class Nearest:
     drones: Ints  # (S, 1 or 2) the ids that it belongs to
 
     def least(self, span: Span | None) -> Moment | None:
-        inside = np.flatnonzero(span.holds(self.t) & np.isfinite(self.distance)) if span else []
+        inside: Ints = np.flatnonzero(span.holds(self.t) & np.isfinite(self.distance)) if span else np.zeros(0, int)
         if not len(inside):
             return None
         k = inside[np.argmin(self.distance[inside])]

@@ -116,7 +116,9 @@ def _logged_mission(record: FlightRecord) -> Span | None:
         following = changes[began + 1] if began + 1 < len(changes) else record.events[-1]
         announced = Span(changes[began].t_s, max(following.t_s, changes[began].t_s))
     track = record.tracks[0] if record.tracks else None
-    frames = np.flatnonzero(track.phase == Phase.MISSION) if track and track.phase is not None else []
+    frames: Ints = (
+        np.flatnonzero(track.phase == Phase.MISSION) if track and track.phase is not None else np.zeros(0, int)
+    )
     if track is None or not len(frames):
         return announced
     start, end = float(track.t[frames[0]]), float(track.t[frames[-1]])

@@ -60,7 +60,7 @@ def build_scene(evidence: Evidence) -> Scene | None:
     for drone in drones:
         track = drone.track
         flown = _thinned(track.t, track.position, drone.deviation, span, buckets, limit)
-        planned = np.zeros((0, 3))
+        planned: Floats = np.zeros((0, 3))
         if plan and evidence.record.header:  # all of it, also if the flight ended early
             planned = whole_plan[:, track.id - 1]
         elif track.planned is not None:
