@@ -81,7 +81,7 @@ def figure8(folder):
 
 
 def tracking(folder, name, label, window, controller, *, feed_forward=False):
-    """Along the logged setpoints. The lag is the delay of the reference that leaves the least error."""
+    """Along the logged setpoints. Lag: how far to shift them in time for the best fit."""
     t, real, planned = recorded(folder, name)
     judged = (t >= window[0]) & (t <= window[1])
 

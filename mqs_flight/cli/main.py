@@ -26,7 +26,8 @@ def _root(
 ) -> None:
     """Plan, rehearse, fly and analyse continuum deformation missions on Crazyflie swarms.
 
-    Exit status: 0 good; 1 δ exceeded, data missing or flight aborted; 2 bad input; 3 no safe plan, or refused.
+    Exit status: 0 if all went well, 1 for a breach of δ, a gap in the data or an abort, 2 for a mistake in the input,
+    3 if it is unsafe to fly.
 
     Example: mqs dry-run indoor
     """

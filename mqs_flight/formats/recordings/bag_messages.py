@@ -34,7 +34,7 @@ class Reading(NamedTuple):
 
 
 class _Cdr:
-    """A message being read: each value is aligned to its own size, counted from the end of the first four bytes."""
+    """A message being read: after a four-byte header, an n-byte value starts at a multiple of n."""
 
     def __init__(self, data: bytes | memoryview) -> None:
         if data[:4] == ZSTD_MAGIC:  # the bag was compressed message by message
