@@ -24,6 +24,7 @@ RESERVE = 0.2  # of a full charge
 HIGHEST_STANDING_M = 0.2
 LARGEST_ROOM_M = 40.0
 STEEPEST_STANDING = np.radians(15.0)
+SURPRISING_HEADING = np.radians(25.0)
 ESTIMATE_ERROR_M = 0.04
 ESTIMATE_ERROR_ANGLE = np.radians(10.0)
 DELIVERED_SHARE = 0.7  # of the budgeted rates
@@ -104,6 +105,9 @@ def stance(name: str, position: Floats, quaternion: Floats, floor: float) -> Che
         )
     elif tilt > STEEPEST_STANDING:
         cure = f"It is tilted by {np.degrees(tilt):.0f}°. Level it, or define its body anew, level and facing +x."
+    elif abs(heading := float(attitude.yaw(quaternion))) > SURPRISING_HEADING:
+        doubt = "If the drone does not really face that way, define its body anew: it would crash."
+        return Check("body", name, "warn", f"{found}, turned {np.degrees(heading):.0f}° from +x. {doubt}")
     else:
         return Check("body", name, "ok", found)
     return Check("body", name, "fail", f"{found}. {cure}")

@@ -142,3 +142,11 @@ def test_a_battery_that_is_changed_while_the_question_waits_refuses_the_flight()
     slow.consent = lambda: flight.lab.time > 16 or None
     assert refusal(flight, slow) == []
     assert [event.detail[:17] for event in flight.events if event.kind == "ready"] == ["cf3 has restarted"]
+
+
+@pytest.mark.parametrize(("degrees", "status"), [(20, "ok"), (-90, "warn"), (180, "warn")])
+def test_a_body_that_does_not_face_along_x_is_questioned(degrees, status):
+    half = np.radians(degrees) / 2
+    assert (
+        checks.stance("cf1", np.array([1, 1, 0.03]), np.array([0, 0, np.sin(half), np.cos(half)]), 0.0).status == status
+    )
