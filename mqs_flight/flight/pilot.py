@@ -22,6 +22,7 @@ from mqs_flight.model.record import Frame, Phase
 
 LANDING_SPEED = 0.35  # m/s, mean
 SHORTEST_LANDING_S = 1.8  # a quicker one sets the height swinging, and ends hard
+NEAR_M = 0.27  # beyond 2ε: what a pushed drone covers before another can get away
 GENTLE_CLIMB = 0.2  # m/s
 LAND_BELOW_M = 0.02  # the motors stop when the leg ends, so it ends under the floor
 PID_LAG_S, PID_SLOWNESS = 0.5, 2.5  # under PID, manoeuvres take this many times as long
@@ -42,7 +43,8 @@ class Pilot:
         pose_period_s = 1.0 / radio.telemetry_hz if station.setup.onboard else TICK_S
         self._supervisor = Supervisor(response_table(plan.delta, plan.epsilon, pose_period_s))
         self._memory = self._supervisor.fresh_memory(count)
-        self._delta = plan.delta
+        self._delta, self._near_m = plan.delta, 2.0 * plan.epsilon + NEAR_M
+        self._gave_way = np.zeros(count, dtype=np.bool_)
         self._fresh_s = max(0.1, 3.0 * pose_period_s)
         self.active = np.zeros(count, dtype=np.bool_)  # armed, and neither down for good nor cut
         self.healthy = np.ones(count, dtype=np.bool_)
@@ -86,7 +88,7 @@ class Pilot:
             (self.stop_motors if withdrawal.blind else self.land)(index)
         if not self.healthy.all():
             self._mind_the_failed()
-        self._give_way(fresh, signals[Signal.STRAY] > self._delta)
+        self._give_way(fresh, self._intruders(intended[0]))
         course.ease(TICK_S)
         if self.streamed.any() and self._setpoint_pace.due(now):
             self._stream(fresh)
@@ -195,16 +197,28 @@ class Pilot:
             for index in np.flatnonzero(self.cut).tolist():
                 station.drones[index].emergency_stop()
 
-    def _give_way(self, fresh: Bools, astray: Bools) -> None:
-        """To failed drones, and to one that is pushed out of its δ: by the time that one fails it may have arrived."""
+    def _intruders(self, intended: Floats) -> Bools:
+        """Pushed δ off their own setpoint, and near another drone: by the time that one fails it may have arrived."""
+        signals = self.watch.signals
+        suspects = (signals[Signal.STRAY] > self._delta) & (signals[Signal.CLOSENESS] > -self._near_m)
+        if suspects.any():
+            suspects &= lengths(self._station.tracker.position - intended - self._coupling) > self._delta
+        return suspects
+
+    def _give_way(self, fresh: Bools, intruders: Bools) -> None:
         course, now = self.course, self._station.now
-        if self.healthy.all() and not (astray.any() or course.sidesteps.any()):
+        if self.healthy.all() and not (intruders.any() or course.sidesteps.any()):
             return
         if self._avoid_pace.due(now):
-            hazards = ~self.healthy | (astray & course.on_route & ~course.sidesteps.any(axis=1))
+            before = course.sidesteps.any(axis=1)
+            hazards = ~self.healthy | (intruders & course.on_route & ~before)
             movable = course.on_route & ~hazards
             course.avoid(now, movable, self._motions(fresh)[:, hazards], self.about_to_land)
-            self.streamed |= movable & course.sidesteps.any(axis=1)
+            stepping = course.sidesteps.any(axis=1)
+            for index in np.flatnonzero(stepping & ~self._gave_way).tolist():
+                self._station.announce(index, "separation", "give-way", "a failed or straying drone is in its way")
+            self.streamed |= stepping
+            self._gave_way |= stepping
 
     def _motions(self, fresh: Bools) -> Floats:
         """(2, N, 3) where the drones are and how they move: as seen, or else as they should."""

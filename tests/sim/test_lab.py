@@ -96,7 +96,8 @@ def test_a_motor_fault_brings_the_drone_down():
     lab, clients = hovering("motor:2@0")
     lab.advance(8)
     assert lab.truth().crashed == (1,) and lab.vehicles.grounded.tolist() == [False, True, False]
-    assert clients[1].info() & CRASHED
+    lies_toppled = lab.vehicles.accelerometer[1, 2] < 0.5  # g; the firmware cannot tell a crash that ends upright
+    assert bool(clients[1].info() & CRASHED) == lies_toppled
 
 
 def test_a_battery_fault_shows_in_the_log_and_ends_the_flight():

@@ -25,7 +25,7 @@ SKIPPED_S = 1.0  # the simulated drone starts from a hover, wherever the real on
 BRIDGED_GAP_S = 0.25
 AIRBORNE_M = 0.15
 EXACT_WINDOW, ROUNDED_WINDOW = 15, 51  # samples to differentiate over: our plans, and setpoints logged in millimetres
-FAILURES = ("ignore", "withdraw", "cut", "land-all")  # actions after which a flight is no longer the usual one
+FAILURES = ("ignore", "withdraw", "cut", "land-all", "give-way")  # after these a flight is not the usual one
 
 
 @dataclass(frozen=True, eq=False)
