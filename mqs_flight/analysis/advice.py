@@ -69,6 +69,14 @@ def _pressed(evidence: Evidence) -> bool:
     return worst is not None and delta is not None and worst.value > PRESSED_SHARE * delta
 
 
+def _sidestep_m(evidence: Evidence) -> float:
+    """How much of the worst deviation is a step out of another drone's way, which no neighbour handed down."""
+    worst = evidence.judgement.worst
+    steps = {e.drone for e in evidence.record.events if worst and e.action == "give-way" and e.t_s <= worst.t}
+    part = evidence.parts.get(worst.drones[0]) if worst and worst.drones[0] in steps else None
+    return part.inherited_at_worst_m if part else 0.0
+
+
 def _largest(values: Mapping[int, float]) -> int:
     return max(values, key=lambda drone: abs(values[drone]))
 
@@ -229,7 +237,7 @@ def _speed_or_air(evidence: Evidence, parts: Parts) -> Iterator[Finding]:
         return
     sources = evidence.sources or {worst.drones[0]: worst.value}
     parts = {i: part for i, part in parts.items() if not _large_lag(part)}
-    if not parts or sum(sources.get(drone, 0.0) for drone in parts) < 0.5 * worst.value:
+    if not parts or sum(sources.get(drone, 0.0) for drone in parts) < 0.5 * (worst.value - _sidestep_m(evidence)):
         return
     varying = np.array([part.own_rms_m**2 - part.fit.offset_m @ part.fit.offset_m for part in parts.values()])
     if varying.sum() < 0.3 * sum(part.own_rms_m**2 for part in parts.values()):
@@ -256,6 +264,10 @@ def _inherited(evidence: Evidence) -> Iterator[Finding]:
     ):
         return
     (drone,) = worst.drones
+    if sidestep := _sidestep_m(evidence):
+        text = f"Of drone {drone}'s {length(worst.value)}, {length(sidestep)} came from giving way to another drone."
+        yield Finding("inherited", (drone,), text, "")
+        return
     text = f"Of drone {drone}'s {length(worst.value)}, {length(part.inherited_at_worst_m)} came from its neighbours."
     if others := {each: share for each, share in evidence.sources.items() if each != drone}:
         source = max(others, key=lambda each: others[each])
