@@ -5,7 +5,7 @@ from math import inf
 import numpy as np
 
 from mqs_flight.flight import avoidance
-from mqs_flight.flight.avoidance import Airspace
+from mqs_flight.flight.avoidance import Airspace, Hazards
 from mqs_flight.flight.guidance import LAWS, follower_setpoints
 from mqs_flight.flight.motion import Legs, Route, RouteClock
 from mqs_flight.flight.slots import LandingChart
@@ -101,11 +101,12 @@ class Course:
         return t >= self.clock.rest_s or self.clock.start_s == inf or self.clock.read(t)[0] >= self.route.duration
 
     def withdraw(self, index: int, t: float, patience_s: float, *, blind: bool) -> None:
-        """Begin now, or within `patience_s` if obstacles lie under the drone's path until then."""
+        """Begin now, unless the drone is over an obstacle and will be past it within `patience_s`."""
         wait, moving = 0.0, self.on_route[index] and not self.at_rest(t)
         if moving and self._chart:
             alone = np.arange(len(self.on_route)) == index
-            wait = min(self._chart.wait(self.clock.read(t)[0], WITHDRAWAL_SPAN_S, alone), patience_s)
+            wait = self._chart.wait(self.clock.read(t)[0], WITHDRAWAL_SPAN_S, alone)
+            wait *= wait <= patience_s
         bottom = float(self._ground[index, 2]) + (-BLIND_BOTTOM_M if blind else SIGHTED_BOTTOM_M)
         self.withdrawals[index] = Withdrawal(t + wait, bottom, self._settings.downwash_height * moving, blind)
 
@@ -128,7 +129,7 @@ class Course:
         self.on_route[index] = False
         self.withdrawals.pop(index, None)
 
-    def avoid(self, t: float, movable: Bools, hazards: Floats, landing: bool) -> None:
+    def avoid(self, t: float, movable: Bools, hazards: Hazards, landing: bool) -> None:
         self.sidesteps = avoidance.choose_sidesteps(
             self._airspace, self.nominal(t), movable, hazards, self.sidesteps, landing
         )

@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from mqs_flight.flight import attitude
-from mqs_flight.flight.avoidance import Airspace
+from mqs_flight.flight.avoidance import Airspace, Hazards
 from mqs_flight.flight.briefing import Briefing
 from mqs_flight.flight.commands import Command
 from mqs_flight.flight.course import Course
@@ -213,19 +213,21 @@ class Pilot:
             before = course.sidesteps.any(axis=1)
             hazards = ~self.healthy | (intruders & course.on_route & ~before)
             movable = course.on_route & ~hazards
-            course.avoid(now, movable, self._motions(fresh)[:, hazards], self.about_to_land)
+            course.avoid(now, movable, self._locate(hazards, fresh), self.about_to_land)
             stepping = course.sidesteps.any(axis=1)
             for index in np.flatnonzero(stepping & ~self._gave_way).tolist():
                 self._station.announce(index, "separation", "give-way", "a failed or straying drone is in its way")
             self.streamed |= stepping
             self._gave_way |= stepping
 
-    def _motions(self, fresh: Bools) -> Floats:
-        """(2, N, 3) where the drones are and how they move: as seen, or else as they should."""
+    def _locate(self, drones: Bools, fresh: Bools) -> Hazards:
+        """Where these drones are and how they move: as seen, or else as they should."""
         tracker, now = self._station.tracker, self._station.now
         seen = np.stack([tracker.position + tracker.velocity * (now - self.measured_s), tracker.velocity])
         supposed = self.course.intended(now, self.course.nominal(now))[:2]
-        return np.where(fresh[:, None], seen, supposed)
+        position, velocity = np.where(fresh[:, None], seen, supposed)[:, drones]
+        unseen_s = np.where(self.watch.on_floor(), 0.0, self._station.pose_age())
+        return Hazards(position, velocity, unseen_s[drones])
 
     def _stream(self, fresh: Bools) -> None:
         station, course = self._station, self.course

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mqs_flight.flight.avoidance import Airspace
+from mqs_flight.flight.avoidance import Airspace, Hazards
 from mqs_flight.flight.course import Course
 from mqs_flight.flight.ports import PoseFrame
 from mqs_flight.flight.tracking import Tracker
@@ -23,4 +23,4 @@ def warm_up(plan: Plan) -> None:
     course = Course(places, np.zeros(count), Airspace(plan.arena, 0.0, plan.epsilon), plan.formation, FlightSettings())
     nominal = course.nominal(0.0)
     course.coupling_terms(0.0, nominal, tracker, places, everyone)
-    course.avoid(0.0, everyone, nominal[:2, :1], landing=True)
+    course.avoid(0.0, everyone, Hazards(places[:1], nominal[1, :1], np.zeros(1)), landing=True)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mqs_flight.flight import checks
-from mqs_flight.flight.avoidance import Airspace, choose_sidesteps
+from mqs_flight.flight.avoidance import Airspace, Hazards, choose_sidesteps
 from mqs_flight.flight.motion import Route
 from mqs_flight.flight.slots import LandingChart, assign, closest_approaches
 from mqs_flight.model.arena import Arena, Box
@@ -50,7 +50,7 @@ def test_the_chart_waits_until_the_table_is_passed():
 def test_a_drone_does_not_land_on_a_fallen_one_nor_on_a_table_nor_near_a_neighbour():
     nominal = np.zeros((3, 3, 3))
     nominal[0] = [[-0.8, 0, 1], [-1.3, 0, 1], [-2, 2, 1]]
-    fallen = np.array([[[-0.85, 0, 0.03]], [[0, 0, 0]]])
+    fallen = Hazards(np.array([[-0.85, 0, 0.03]]), np.zeros((1, 3)), np.zeros(1))
     given = Airspace(TABLE, 0.0, 0.07), nominal, np.ones(3, bool), fallen, np.zeros((3, 3))
     assert not choose_sidesteps(*given, landing=False).any()
     spots = nominal[0] + choose_sidesteps(*given, landing=True)
@@ -58,3 +58,16 @@ def test_a_drone_does_not_land_on_a_fallen_one_nor_on_a_table_nor_near_a_neighbo
     assert np.linalg.norm(spots[0] - spots[1]) > 0.28
     assert spots[0, 0] < -0.62
     np.testing.assert_array_equal(spots[1:], nominal[0, 1:])
+
+
+def test_a_drone_that_came_down_unseen_is_given_a_wider_berth():
+    nominal = np.zeros((3, 1, 3))
+    nominal[0] = [-2, 2, 1]
+
+    def berth(unseen_s):
+        lying = Hazards(np.array([[-2.5, 2, 0.03]]), np.zeros((1, 3)), np.array([unseen_s]))
+        step = choose_sidesteps(Airspace(TABLE, 0.0, 0.07), nominal, np.ones(1, bool), lying, np.zeros((1, 3)), True)
+        return 0.5 + step[0, 0]
+
+    assert berth(0.0) == 0.5
+    assert berth(3.0) >= 0.8
