@@ -18,8 +18,8 @@ def command(
 ) -> None:
     """Plan a mission, and write plan.json, the three leaders' trajectories as CSV, and plan.png.
 
-    With --fleet, the duration is found for that fleet's radios and masses. A duration that you fix is kept, but the exit
-    status is 1 if the simulator says that it is too short for δ.
+    With --fleet, the duration is found for that fleet's radios and masses. A duration that you fix is kept, but the
+    exit status is 1 if the simulator says that it is too short for δ.
 
     Example: mqs plan indoor --set planner.max_speed=0.5 -o slow
     """
