@@ -23,7 +23,8 @@ class Evidence:
 
     @property
     def simulated(self) -> bool:
-        return self.record.header is not None and self.record.header.kind == "dry-run"
+        header = self.record.header  # `fly` on the drones of `mqs serve` is no real flight either
+        return header is not None and (header.kind == "dry-run" or header.positioning == "mock")
 
 
 def gather(record: FlightRecord, criteria: Criteria) -> Evidence:

@@ -78,6 +78,7 @@ def test_check_passes_and_fly_asks_then_holds_delta(lab):
     with flying(fleet, stdin=subprocess.PIPE) as pilot:
         output, errors = pilot.communicate("y\n", timeout=200)
     assert "Arm and fly?" in errors
+    assert json.loads(output)["simulated"]
     assert (json.loads(output)["verdict"], pilot.returncode) == ("within", 0), errors
     assert truth().items() >= {"collisions": 0, "landed": [1, 2, 3, 4], "crashed": [], "airborne": []}.items()
 

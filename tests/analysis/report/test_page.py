@@ -45,9 +45,10 @@ def test_names_stay_text_and_nothing_is_fetched():
 
 def test_the_page_says_where_its_positions_come_from():
     simulated = flown(straight_plan())
-    real = replace(simulated, header=replace(simulated.header, kind="flight"), onboard=True)
-    labels = [("Simulated" in page, "on-board estimates" in page) for page in map(page_of, (simulated, real))]
-    assert labels == [(True, False), (False, True)]
+    served = replace(simulated, header=replace(simulated.header, kind="flight"))
+    real = replace(served, header=replace(served.header, positioning="onboard"), onboard=True)
+    labels = [("Simulated" in page, "on-board estimates" in page) for page in map(page_of, (simulated, served, real))]
+    assert labels == [(True, False), (True, False), (False, True)]
 
 
 def test_one_sample_among_many_drones_survives_in_the_chart_and_the_replay():
