@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from mqs_flight.analysis.judgement import Criteria
-from mqs_flight.formats import mission_file
-from mqs_flight.formats.fleet_file import load_fleet
+from mqs_flight.formats.fleet.fleet_file import load_fleet
+from mqs_flight.formats.mission import mission_file
 from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
 from mqs_flight.workflows import dry_run as dry_running

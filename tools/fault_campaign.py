@@ -11,7 +11,7 @@ from itertools import cycle, islice, product
 
 import numpy as np
 
-from mqs_flight.formats.mission_file import load_mission
+from mqs_flight.formats.mission.mission_file import load_mission
 from mqs_flight.model.formation import LEADERS
 from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import find_peaks, savgol_filter
 
+from mqs_flight.formats.plan.trajectory_csv import load_trajectory
 from mqs_flight.formats.profile_file import load_profile
 from mqs_flight.formats.recordings.load import load_recording
-from mqs_flight.formats.trajectory_csv import load_trajectory
 from mqs_flight.model.errors import MqsError
 from mqs_flight.model.simulation import SimulationSettings
 from mqs_flight.sim.physics.layout import SLOW_S, SLOW_STEPS

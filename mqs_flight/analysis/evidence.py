@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from mqs_flight.analysis.breakdown import Breakdown, break_down, sources_of_worst
-from mqs_flight.analysis.hover import Hover, untrimmed_hovers
+from mqs_flight.analysis.diagnosis.breakdown import Breakdown, break_down, sources_of_worst
+from mqs_flight.analysis.diagnosis.hover import Hover, untrimmed_hovers
 from mqs_flight.analysis.judgement import Criteria, Judgement, judge
 from mqs_flight.analysis.spacing import Nearest, Swarm, on_one_clock, room_clearance, separation
 from mqs_flight.model.record import FlightRecord

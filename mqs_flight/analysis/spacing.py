@@ -9,7 +9,7 @@ from mqs_flight.analysis.judgement import Moment
 from mqs_flight.analysis.spans import Span, finite_rows, sample_period
 from mqs_flight.model.arena import Arena
 from mqs_flight.model.arrays import Floats, Ints
-from mqs_flight.model.geometry import clearance
+from mqs_flight.model.geometry.queries import clearance
 from mqs_flight.model.record import Track
 
 CHUNK_POINTS = 50_000  # positions handled at once; they fit the processor's cache

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from mqs_flight.analysis import wording
+from mqs_flight.analysis.diagnosis.findings import Finding
 from mqs_flight.analysis.evidence import Evidence
-from mqs_flight.analysis.findings import Finding
 from mqs_flight.analysis.judgement import DroneResult, Moment
 from mqs_flight.analysis.spans import ALWAYS, Span
 

@@ -6,8 +6,8 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from mqs_flight.flight.checks import Check
 from mqs_flight.flight.operator import Status
+from mqs_flight.flight.preflight.checks import Check
 from mqs_flight.model.record import Event
 from mqs_flight.model.text import printable
 

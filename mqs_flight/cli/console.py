@@ -19,8 +19,8 @@ from rich.text import Text
 from mqs_flight.cli.board import board, news_line, status_line
 from mqs_flight.cli.keys import KeyReader, key_reader, keyboard_present
 from mqs_flight.cli.terminal import Terminal
-from mqs_flight.flight.checks import Check
 from mqs_flight.flight.operator import Order, Status
+from mqs_flight.flight.preflight.checks import Check
 from mqs_flight.model.record import Event
 from mqs_flight.model.text import printable
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mqs_flight.flight import last_resort
-from mqs_flight.flight.briefing import Briefing, Setup
-from mqs_flight.flight.checks import Check
-from mqs_flight.flight.ground import Preflight
 from mqs_flight.flight.operator import Order
+from mqs_flight.flight.phases import Sortie
 from mqs_flight.flight.ports import Drone, Recorder
-from mqs_flight.flight.sortie import Sortie
+from mqs_flight.flight.preflight.checks import Check
+from mqs_flight.flight.preflight.procedure import Preflight
+from mqs_flight.flight.safety import last_resort
+from mqs_flight.flight.setup import Briefing, Setup
 from mqs_flight.flight.station import Station, Steps
 from mqs_flight.flight.warm_up import warm_up
 from mqs_flight.model.plan import Plan

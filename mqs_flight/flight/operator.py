@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Protocol
 
-from mqs_flight.flight.checks import Check
+from mqs_flight.flight.preflight.checks import Check
 from mqs_flight.model.arrays import Floats
 from mqs_flight.model.record import Event, Health, Phase
 

@@ -5,18 +5,18 @@ from math import inf
 
 import numpy as np
 
-from mqs_flight.flight import attitude
-from mqs_flight.flight.avoidance import Airspace, Hazards
-from mqs_flight.flight.briefing import Briefing
 from mqs_flight.flight.commands import Command
-from mqs_flight.flight.course import Course
-from mqs_flight.flight.guidance import setpoint_lead
+from mqs_flight.flight.guidance.follower_laws import setpoint_lead
+from mqs_flight.flight.guidance.setpoints import Course
 from mqs_flight.flight.operator import Order
 from mqs_flight.flight.ports import Request
+from mqs_flight.flight.safety.avoidance import Airspace, Hazards
+from mqs_flight.flight.safety.rules import Action, Response, Signal, Supervisor, response_table
+from mqs_flight.flight.safety.signals import Watch, lengths
+from mqs_flight.flight.setup import Briefing
 from mqs_flight.flight.station import TICK_S, Pace, Station
-from mqs_flight.flight.supervisor import Action, Response, Signal, Supervisor, response_table
-from mqs_flight.flight.tracking import Sighting
-from mqs_flight.flight.watch import Watch, lengths
+from mqs_flight.flight.tracking.bodies import Sighting
+from mqs_flight.model import attitude
 from mqs_flight.model.arrays import Bools, Floats
 from mqs_flight.model.record import Frame, Phase
 

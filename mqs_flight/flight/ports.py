@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from mqs_flight.model.arrays import Floats, Ints, Point
+from mqs_flight.model.curves.trajectory import Trajectory
 from mqs_flight.model.record import Event, FlightHeader, Frame, Health
-from mqs_flight.model.trajectory import Trajectory
 
 
 class Clock(Protocol):

@@ -7,14 +7,14 @@ from contextlib import suppress
 
 import numpy as np
 
-from mqs_flight.flight.briefing import Setup
-from mqs_flight.flight.checks import Check
 from mqs_flight.flight.operator import Operator, Status
 from mqs_flight.flight.ports import Clock, PoseSource, Recorder, Swarm, Telemetry
-from mqs_flight.flight.tracking import Sighting, Tracker
+from mqs_flight.flight.preflight.checks import Check
+from mqs_flight.flight.setup import Setup
+from mqs_flight.flight.tracking.bodies import Sighting, Tracker
 from mqs_flight.model.arrays import Bools, Floats, Ints
 from mqs_flight.model.record import Event, Health, Phase
-from mqs_flight.planning.air_time import KEEP_ALIVE_HZ, TICK_HZ
+from mqs_flight.planning.radio.air_time import KEEP_ALIVE_HZ, TICK_HZ
 
 TICK_S = 1.0 / TICK_HZ
 LINK_POLL_HZ = 25.0

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from mqs_flight.flight.avoidance import Airspace, Hazards
-from mqs_flight.flight.course import Course
+from mqs_flight.flight.guidance.setpoints import Course
+from mqs_flight.flight.guidance.trim import trimmed_mass
 from mqs_flight.flight.ports import PoseFrame
-from mqs_flight.flight.tracking import Tracker
-from mqs_flight.flight.trim import trimmed_mass
-from mqs_flight.flight.watch import nearest_gaps
-from mqs_flight.model.geometry import clearance
+from mqs_flight.flight.safety.avoidance import Airspace, Hazards
+from mqs_flight.flight.safety.signals import nearest_gaps
+from mqs_flight.flight.tracking.bodies import Tracker
+from mqs_flight.model.geometry.queries import clearance
 from mqs_flight.model.plan import Plan
 from mqs_flight.model.settings import FlightSettings
 

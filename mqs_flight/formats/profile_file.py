@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field, field_validator
 
 from mqs_flight.formats.bundled import bundled_files
-from mqs_flight.formats.yaml_file import dump_yaml, load_model
+from mqs_flight.formats.text.yaml_file import dump_yaml, load_model
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.profile import MELLINGER, PID, Profile
 from mqs_flight.model.settings import Section

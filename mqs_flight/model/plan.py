@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from mqs_flight.model.arena import Arena
 from mqs_flight.model.arrays import Floats
+from mqs_flight.model.curves.trajectory import Trajectory
 from mqs_flight.model.formation import Formation
 from mqs_flight.model.radio import RadioBudget
-from mqs_flight.model.trajectory import Trajectory
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from mqs_flight.model import bezier, geometry
 from mqs_flight.model.arena import Arena
 from mqs_flight.model.arrays import Floats
+from mqs_flight.model.curves import bezier
+from mqs_flight.model.curves.trajectory import Trajectory
 from mqs_flight.model.formation import LEADERS, Formation
+from mqs_flight.model.geometry import queries
 from mqs_flight.model.plan import Certificate, Plan
-from mqs_flight.model.trajectory import Trajectory
 
 GAP = 1e-5  # of δ + ε: the bounds on distances are refined until they are this near the truth
 _PARTS = 32  # of each piece, for the bounds that are not refined
@@ -80,8 +81,8 @@ def _distance_from_origin(arcs: Floats, limit: float) -> Floats:
 
 def _clearance(points: Floats, formation: Formation, arena: Arena, gap: float) -> float:
     def distance(arcs: Floats, limit: float) -> Floats:
-        bounds = geometry.bound_distances(arena, arcs).min(axis=(1, 2))
-        return np.minimum(geometry.nearest_obstacle(arena, arcs, limit=max(limit, gap))[0], bounds)
+        bounds = queries.bound_distances(arena, arcs).min(axis=(1, 2))
+        return np.minimum(queries.nearest_obstacle(arena, arcs, limit=max(limit, gap))[0], bounds)
 
     return _least(_mixed(formation.barycentric, points), distance, gap, np.inf)
 

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from mqs_flight.model import geometry
 from mqs_flight.model.arrays import Floats
 from mqs_flight.model.errors import NoSafePlanError
+from mqs_flight.model.geometry import queries
 from mqs_flight.model.mission import Mission
-from mqs_flight.planning import shape
-from mqs_flight.planning.containment import ROUNDING_M, Containment, reach
+from mqs_flight.planning.formation import shape
+from mqs_flight.planning.route.containment import ROUNDING_M, Containment, reach
 
 
 def station_name(index: int) -> str:
@@ -34,11 +34,11 @@ def column_problems(mission: Mission) -> list[str]:
     for verb, station in ("take-off", mission.start), ("landing", mission.goals[-1]):
         tops = shape.positions(mission.formation.reference @ np.array([1, 1j]), shape.configuration(station))
         feet = np.column_stack([tops[:, :2], np.minimum(tops[:, 2], mission.arena.min[2] + margin)])
-        distances, owners = geometry.nearest_obstacle(mission.arena, np.stack([tops, feet], axis=1), limit=margin)
+        distances, owners = queries.nearest_obstacle(mission.arena, np.stack([tops, feet], axis=1), limit=margin)
         if distances[drone := distances.argmin()] < margin - ROUNDING_M:
             problems.append(
-                f"The {verb} column of drone {drone + 1}, under {geometry.describe_point(tops[drone])}, comes within "
-                f"δ + ε of {geometry.describe_obstacle(mission.arena, owners[drone])}. "
+                f"The {verb} column of drone {drone + 1}, under {queries.describe_point(tops[drone])}, comes within "
+                f"δ + ε of {queries.describe_obstacle(mission.arena, owners[drone])}. "
                 "A flight must start and end over clear floor."
             )
     return problems
@@ -75,7 +75,7 @@ def _room_problem(containment: Containment, station: Floats) -> str:
     depth = f"{-slack:.3g} m" if slack > -growth else f"at least {growth:.3g} m"
     smaller = [kind for kind in ("disc", "footprint") if _fits_as(containment, kind, station)]
     return (
-        f"{containment.describe()} round {geometry.describe_point(station[shape.CENTRE])} overlaps "
+        f"{containment.describe()} round {queries.describe_point(station[shape.CENTRE])} overlaps "
         f"{containment.obstruction(station)} by {depth}. Move it clear"
         + (f", or set safety.containment: {smaller[0]}, which fits there" if smaller else "")
     )

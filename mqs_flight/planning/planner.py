@@ -7,13 +7,13 @@ from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Certificate, Plan
 from mqs_flight.model.progress import Progress, silent
 from mqs_flight.planning.certificate import GAP, certify
-from mqs_flight.planning.containment import mission_containment
-from mqs_flight.planning.drafts import Drafts
-from mqs_flight.planning.duration_search import DurationSearch, Predictor
 from mqs_flight.planning.feasibility import check_stations, column_problems
-from mqs_flight.planning.paper_method import paper_motion
-from mqs_flight.planning.routes import Router
-from mqs_flight.planning.smooth_method import smooth_motion
+from mqs_flight.planning.motion.candidates import Drafts
+from mqs_flight.planning.motion.duration_search import DurationSearch, Predictor
+from mqs_flight.planning.motion.paper_method import paper_motion
+from mqs_flight.planning.motion.smooth_method import smooth_motion
+from mqs_flight.planning.route.containment import mission_containment
+from mqs_flight.planning.route.routes import Router
 
 _STILL_S = 1.0  # the hover of a mission that neither moves nor holds
 _FIT_ALLOWANCE = 1 / 150  # of δ: the most by which the fitting error may take the polynomials past a tight bound

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from mqs_flight.analysis import wording
-from mqs_flight.analysis.advice import diagnose
 from mqs_flight.analysis.comparison import (
     comparison_chart,
     comparison_summary,
@@ -15,6 +14,7 @@ from mqs_flight.analysis.comparison import (
     flight_labels,
     swarm_deviation,
 )
+from mqs_flight.analysis.diagnosis.advice import diagnose
 from mqs_flight.analysis.evidence import Evidence, gather
 from mqs_flight.analysis.judgement import Criteria
 from mqs_flight.analysis.report.page import render_comparison, render_report

@@ -10,10 +10,10 @@ import numpy as np
 
 from mqs_flight.flight import loop
 from mqs_flight.flight.loop import FlightResult
-from mqs_flight.flight.onboard import OnboardPoses
 from mqs_flight.flight.operator import Operator, Unattended
 from mqs_flight.flight.ports import Clock, Recorder
 from mqs_flight.flight.station import Station
+from mqs_flight.flight.tracking.onboard import OnboardPoses
 from mqs_flight.hardware.clock import WallClock
 from mqs_flight.model.arrays import Floats
 from mqs_flight.model.fleet import Fleet, FleetDrone
@@ -21,7 +21,7 @@ from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
 from mqs_flight.model.progress import Progress, silent
 from mqs_flight.model.record import Event, FlightHeader, Frame, Health, Phase
-from mqs_flight.planning.radio_budget import suggested_uris
+from mqs_flight.planning.radio.budget import suggested_uris
 from mqs_flight.sim.faults import Fault, parse_fault
 from mqs_flight.sim.lab import Lab
 from mqs_flight.sim.testbed import Testbed

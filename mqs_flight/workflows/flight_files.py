@@ -5,10 +5,10 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
-from mqs_flight.flight.checks import Check, passed
 from mqs_flight.flight.loop import FlightResult, flight_header, record_start
 from mqs_flight.flight.operator import Operator
 from mqs_flight.flight.ports import Recorder
+from mqs_flight.flight.preflight.checks import Check, passed
 from mqs_flight.formats.log.writer import LogWriter
 from mqs_flight.model.errors import MqsError
 from mqs_flight.model.progress import Progress

@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from mqs_flight.flight import checks, loop
-from mqs_flight.flight.briefing import Setup
-from mqs_flight.flight.checks import Check, passed
+from mqs_flight.flight import loop
 from mqs_flight.flight.loop import FlightResult
-from mqs_flight.flight.onboard import OnboardPoses
 from mqs_flight.flight.operator import Operator
 from mqs_flight.flight.ports import PoseSource, Recorder
-from mqs_flight.flight.slots import assign
+from mqs_flight.flight.preflight import checks
+from mqs_flight.flight.preflight.checks import Check, passed
+from mqs_flight.flight.preflight.slots import assign
+from mqs_flight.flight.setup import Setup
 from mqs_flight.flight.station import Station
+from mqs_flight.flight.tracking.onboard import OnboardPoses
 from mqs_flight.formats.profile_file import load_profile
 from mqs_flight.hardware.clock import WallClock
 from mqs_flight.hardware.mocap.sources import open_poses
@@ -28,7 +29,7 @@ from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
 from mqs_flight.model.progress import Progress, silent
 from mqs_flight.model.settings import FlightSettings
-from mqs_flight.planning.radio_budget import radio_budget
+from mqs_flight.planning.radio.budget import radio_budget
 from mqs_flight.workflows.flight_files import fly_to_files, refuse
 from mqs_flight.workflows.output import Result, output_folder
 from mqs_flight.workflows.planning import fleet_profiles, make_plan

@@ -4,9 +4,9 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
-from mqs_flight.flight import checks
-from mqs_flight.flight.ground import MANOEUVRES_S
-from mqs_flight.formats.plan_file import save_plan
+from mqs_flight.flight.preflight import checks
+from mqs_flight.flight.preflight.procedure import MANOEUVRES_S
+from mqs_flight.formats.plan.plan_file import save_plan
 from mqs_flight.formats.profile_file import load_profile
 from mqs_flight.model.airframe import AIRFRAMES, open_circuit_volts
 from mqs_flight.model.errors import NoSafePlanError
@@ -16,7 +16,7 @@ from mqs_flight.model.plan import Plan
 from mqs_flight.model.profile import MELLINGER, Profile
 from mqs_flight.model.progress import Progress, silent
 from mqs_flight.planning.planner import plan_mission
-from mqs_flight.planning.radio_budget import describe_budget, radio_budget
+from mqs_flight.planning.radio.budget import describe_budget, radio_budget
 from mqs_flight.sim.rehearsal.predictor import deviation_predictor, predicted_deviations
 
 PICTURE_NAME, CURVES_NAME = "plan.png", "curves.png"
@@ -61,7 +61,7 @@ def battery_warning(mission: Mission, plan: Plan) -> str | None:
 
 def write_plan(plan: Plan, folder: Path) -> None:
     """plan.json, leader1.csv to leader3.csv, and plan.png."""
-    from mqs_flight.analysis.plan_figure import plan_figure  # matplotlib is slow to import
+    from mqs_flight.analysis.figures.plan_figure import plan_figure  # matplotlib is slow to import
 
     save_plan(plan, folder)
     plan_figure(plan).savefig(folder / PICTURE_NAME)
@@ -69,7 +69,7 @@ def write_plan(plan: Plan, folder: Path) -> None:
 
 def write_curves(mission: Mission, plan: Plan, folder: Path, fleet: Fleet | None = None) -> None:
     """The paper's plots, with the deviations of one nominal simulated flight."""
-    from mqs_flight.analysis.plan_curves import curves_figure
+    from mqs_flight.analysis.figures.plan_curves import curves_figure
 
     times, deviations = predicted_deviations(mission, fleet_profiles(mission_profile(mission), fleet), plan, fleet)
     curves_figure(plan, times, deviations).savefig(folder / CURVES_NAME)

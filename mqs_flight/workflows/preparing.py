@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 from importlib.metadata import version
 
 from mqs_flight import __version__
-from mqs_flight.flight import checks
-from mqs_flight.flight.briefing import Briefing, Setup
-from mqs_flight.flight.checks import Check
-from mqs_flight.flight.ground import PLANNED_PARAMETERS
-from mqs_flight.flight.slots import floor_height
+from mqs_flight.flight.preflight import checks
+from mqs_flight.flight.preflight.checks import Check
+from mqs_flight.flight.preflight.procedure import PLANNED_PARAMETERS
+from mqs_flight.flight.preflight.slots import floor_height
+from mqs_flight.flight.setup import Briefing, Setup
 from mqs_flight.model.errors import InputError, RefusedError
 from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
-from mqs_flight.planning.radio_budget import describe_budget, radio_budget
+from mqs_flight.planning.radio.budget import describe_budget, radio_budget
 from mqs_flight.workflows.planning import delta_warning, fleet_profiles, mission_profile
 
 LIBRARIES = ("cflib", "numpy", "scipy", "numba", "mcap")

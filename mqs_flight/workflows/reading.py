@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from mqs_flight.formats.plan_file import PLAN_NAME, load_plan
+from mqs_flight.formats.plan.plan_file import PLAN_NAME, load_plan
+from mqs_flight.formats.plan.trajectory_csv import load_trajectory
 from mqs_flight.formats.recordings.options import ImportOptions
-from mqs_flight.formats.trajectory_csv import load_trajectory
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.record import FlightRecord
 from mqs_flight.workflows.output import LOG_NAME
@@ -55,7 +55,7 @@ def read_flight(paths: Sequence[Path], reading: Reading) -> FlightRecord:
 
 
 def _with_reference(record: FlightRecord, reference: Reference) -> FlightRecord:
-    from mqs_flight.analysis.alignment import parse_pairs, with_plan, with_trajectories
+    from mqs_flight.analysis.reference.alignment import parse_pairs, with_plan, with_trajectories
 
     pairs, (first, *others) = parse_pairs(reference.pairs), reference.paths
     if first.suffix.lower() == ".json" or (first / PLAN_NAME).is_file():

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mqs_flight.analysis.rehearsal_figure import rehearsal_figure, share_sentence
+from mqs_flight.analysis.figures.rehearsal_figure import rehearsal_figure, share_sentence
 from mqs_flight.model.arrays import Floats
 from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.mission import Mission

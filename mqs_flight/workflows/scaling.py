@@ -10,19 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from mqs_flight.formats.mission_file import load_mission
-from mqs_flight.formats.mission_writer import save_mission
-from mqs_flight.formats.yaml_tree import number_in
+from mqs_flight.formats.mission.mission_file import load_mission
+from mqs_flight.formats.mission.writer import save_mission
+from mqs_flight.formats.text.yaml_tree import number_in
 from mqs_flight.model.errors import InputError, NoSafePlanError
 from mqs_flight.model.formation import LEADERS
-from mqs_flight.model.geometry import describe_point
+from mqs_flight.model.geometry.queries import describe_point
 from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
 from mqs_flight.model.progress import Progress, silent
 from mqs_flight.planning.feasibility import station_name
-from mqs_flight.planning.scaling import LONGEST_SIDE_M, SHORTEST_SIDE_M, SHRINKS, Fitter
-from mqs_flight.planning.scaling_arena import Room, onto_room
-from mqs_flight.planning.scaling_refit import Remedies, refitted
+from mqs_flight.planning.scaling.arena import Room, onto_room
+from mqs_flight.planning.scaling.refit import Remedies, refitted
+from mqs_flight.planning.scaling.remedies import LONGEST_SIDE_M, SHORTEST_SIDE_M, SHRINKS, Fitter
 from mqs_flight.workflows.planning import battery_warning, make_plan
 
 _MARK = "Written by mqs scale"

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from mqs_flight.formats.fleet_file import load_fleet, save_fleet
+from mqs_flight.formats.fleet.fleet_file import load_fleet, save_fleet
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.fleet import Fleet, FleetDrone, Positioning
 from mqs_flight.model.mission import Mission
-from mqs_flight.planning import shape
+from mqs_flight.planning.formation import shape
 from mqs_flight.sim.faults import Fault, parse_fault
 from mqs_flight.sim.lab import Lab
 from mqs_flight.sim.physics.dynamics import SAFE_TOUCHDOWN_M_S

@@ -4,17 +4,17 @@ import shutil
 from pathlib import Path
 
 from mqs_flight.formats.bundled import bundled_files
-from mqs_flight.formats.fleet_file import fleet_text
-from mqs_flight.formats.mission_file import load_mission
-from mqs_flight.formats.mission_schema import MissionFile, json_schema_text
-from mqs_flight.formats.yaml_file import load_model
-from mqs_flight.formats.yaml_words import folded, suggestion
+from mqs_flight.formats.fleet.fleet_file import fleet_text
+from mqs_flight.formats.mission.mission_file import load_mission
+from mqs_flight.formats.mission.schema import MissionFile, json_schema_text
+from mqs_flight.formats.text.yaml_file import load_model
+from mqs_flight.formats.text.yaml_words import folded, suggestion
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.formation import LEADERS
 from mqs_flight.model.mission import Mission
 from mqs_flight.model.text import printable
-from mqs_flight.planning.radio_budget import radio_budget, suggested_uris
+from mqs_flight.planning.radio.budget import radio_budget, suggested_uris
 
 SCHEMA_NAME = "mission.schema.json"
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from mqs_flight.formats.log.writer import LogWriter
 from mqs_flight.model.arena import Arena, Box, Cylinder
+from mqs_flight.model.curves.trajectory import Trajectory
 from mqs_flight.model.plan import Plan
 from mqs_flight.model.record import Event, FlightHeader, FlightRecord, Frame, Health, Phase, Track
-from mqs_flight.model.trajectory import Trajectory
-from mqs_flight.planning.formation_building import UNIT_TRIANGLE, Follower, build_formation, sized
+from mqs_flight.planning.formation.building import UNIT_TRIANGLE, Follower, build_formation, sized
 
 DELTA, EPSILON = 0.15, 0.07
 START_S, AFTER_S = 2.0, 1.0  # of hover before and after the mission

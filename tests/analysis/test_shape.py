@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mqs_flight.analysis.shape import leader_shape
-from mqs_flight.planning.formation_building import build_formation
+from mqs_flight.planning.formation.building import build_formation
 
 FORMATION = build_formation([[-1, -0.5], [1.5, -0.5], [-0.5, 1]], [])
 

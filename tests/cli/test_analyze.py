@@ -7,8 +7,8 @@ from typer.testing import CliRunner
 
 from mqs_flight.cli.main import build_app
 from mqs_flight.formats.log.writer import LogWriter
-from mqs_flight.formats.plan_file import save_plan
-from mqs_flight.formats.trajectory_csv import save_trajectory
+from mqs_flight.formats.plan.plan_file import save_plan
+from mqs_flight.formats.plan.trajectory_csv import save_trajectory
 from mqs_flight.model.plan import Certificate
 from mqs_flight.model.record import Event
 from tests.analysis.flights import START_S, bump, flown, straight_plan, write_log

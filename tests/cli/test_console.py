@@ -13,8 +13,8 @@ from rich.console import Console as RichConsole
 from mqs_flight.cli.board import board
 from mqs_flight.cli.console import Console
 from mqs_flight.cli.terminal import Terminal
-from mqs_flight.flight.checks import Check
 from mqs_flight.flight.operator import Order, Status
+from mqs_flight.flight.preflight.checks import Check
 from mqs_flight.model.record import Health, Phase
 
 

@@ -4,10 +4,10 @@ import pytest
 from typer.testing import CliRunner
 
 from mqs_flight.cli.main import build_app
-from mqs_flight.formats.fleet_file import load_fleet
-from mqs_flight.formats.mission_file import load_mission
-from mqs_flight.planning.radio_budget import radio_budget
-from tests.formats.test_crazyswarm import OLD_FILES, load
+from mqs_flight.formats.fleet.fleet_file import load_fleet
+from mqs_flight.formats.mission.mission_file import load_mission
+from mqs_flight.planning.radio.budget import radio_budget
+from tests.formats.fleet.test_crazyswarm import OLD_FILES, load
 
 
 def init(*arguments):

@@ -4,7 +4,7 @@ import pytest
 from typer.testing import CliRunner
 
 from mqs_flight.cli.main import build_app
-from mqs_flight.formats.plan_file import load_plan
+from mqs_flight.formats.plan.plan_file import load_plan
 
 KEYS = {"duration_s", "path_length_m", "cost", "delta_m", "epsilon_m", "d_min_m", "waypoints_m", "pieces"}
 KEYS |= {"fit_error_m", "predicted_max_deviation_m", "drones"}

@@ -4,7 +4,7 @@ import pytest
 from typer.testing import CliRunner
 
 from mqs_flight.cli.main import build_app
-from mqs_flight.formats.mission_file import load_mission
+from mqs_flight.formats.mission.mission_file import load_mission
 from mqs_flight.model.errors import InputError
 from mqs_flight.workflows.scaling import parse_room
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import cache
 
 from mqs_flight.flight.operator import Order, Unattended
-from mqs_flight.formats.mission_file import load_mission
+from mqs_flight.formats.mission.mission_file import load_mission
 from mqs_flight.sim.faults import parse_fault
 from mqs_flight.workflows.dry_run import MockFlight
 from mqs_flight.workflows.planning import make_plan

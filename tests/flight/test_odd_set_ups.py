@@ -4,15 +4,16 @@ from dataclasses import replace
 
 import pytest
 
-from mqs_flight.flight import checks, ground, loop, pilot, sortie
+from mqs_flight.flight import loop, phases, pilot
 from mqs_flight.flight.operator import Order
 from mqs_flight.flight.ports import Request
-from mqs_flight.flight.slots import assign
+from mqs_flight.flight.preflight import checks, procedure
+from mqs_flight.flight.preflight.slots import assign
 from mqs_flight.formats.log.encoder import LogEncoder
 from mqs_flight.model.arena import Box
 from mqs_flight.model.fleet import Fleet, FleetDrone
 from mqs_flight.model.record import Phase
-from mqs_flight.planning.radio_budget import suggested_uris
+from mqs_flight.planning.radio.budget import suggested_uris
 from mqs_flight.workflows.analysing import exit_status
 from mqs_flight.workflows.dry_run import dry_run
 from tests.flight.stage import Script, failures, flown, planned, responses, staged
@@ -46,7 +47,7 @@ def test_a_slot_over_an_obstacle_is_refused_though_the_way_to_it_is_free():
 def test_the_battery_must_cover_a_long_way_up_and_down():
     setup = staged().prepared.setup
     high = ("planner.duration=9", "arena.max=[2,2,9]", "start.center=[-1.1,-1.1,7]", "goals=[{center: [-1, -1, 7]}]")
-    assert ground.flight_time(setup, planned("small-lab", *high)[1]) > 9 + 7 / 0.4 + 7 / 0.35
+    assert procedure.flight_time(setup, planned("small-lab", *high)[1]) > 9 + 7 / 0.4 + 7 / 0.35
 
 
 def test_a_leader_that_trails_under_pid_is_not_said_to_have_stayed_at_home():
@@ -87,9 +88,9 @@ def test_without_a_console_only_a_second_ctrl_c_ends_the_last_resort(first, seco
 
 
 def test_an_order_given_just_after_consent_arms_nothing(monkeypatch):
-    script, chart = Script(), sortie.LandingChart
+    script, chart = Script(), phases.LandingChart
     monkeypatch.setattr(
-        sortie, "LandingChart", lambda *given: (setattr(script, "ordered", Order.LAND), chart(*given))[1]
+        phases, "LandingChart", lambda *given: (setattr(script, "ordered", Order.LAND), chart(*given))[1]
     )
     flight = staged()
     assert flown(flight, script)[0].outcome == "refused"

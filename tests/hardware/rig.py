@@ -4,11 +4,11 @@ import numpy as np
 
 from mqs_flight.formats.profile_file import load_profile
 from mqs_flight.model.arena import Arena
+from mqs_flight.model.curves.trajectory import Trajectory
 from mqs_flight.model.fleet import Fleet, FleetDrone
 from mqs_flight.model.settings import FlightSettings
 from mqs_flight.model.simulation import SimulationSettings
-from mqs_flight.model.trajectory import Trajectory
-from mqs_flight.planning.radio_budget import radio_budget
+from mqs_flight.planning.radio.budget import radio_budget
 from mqs_flight.sim.lab import Lab
 from mqs_flight.sim.testbed import Testbed
 

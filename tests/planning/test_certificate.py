@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mqs_flight.model import bezier
 from mqs_flight.model.arena import Arena, Box
+from mqs_flight.model.curves import bezier
+from mqs_flight.model.curves.trajectory import Trajectory
 from mqs_flight.model.errors import NoSafePlanError
-from mqs_flight.model.trajectory import Trajectory
-from mqs_flight.planning import routes
 from mqs_flight.planning.certificate import certify
+from mqs_flight.planning.route import routes
 from tests.planning.scenes import EQUILATERAL, checked_plan, mission, wall
 from tools.planning import campaign
 from tools.planning.dense_check import faults, room, sampled

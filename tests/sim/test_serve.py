@@ -20,8 +20,8 @@ from cflib.crazyflie.syncCrazyflie import SyncCrazyflie
 from cflib.crazyflie.syncLogger import SyncLogger
 from cflib.positioning.motion_commander import MotionCommander
 
-from mqs_flight.formats.fleet_file import load_fleet
-from mqs_flight.formats.mission_file import load_mission
+from mqs_flight.formats.fleet.fleet_file import load_fleet
+from mqs_flight.formats.mission.mission_file import load_mission
 from mqs_flight.hardware.clock import WallClock
 from mqs_flight.hardware.mocap.sources import open_poses
 from mqs_flight.model.errors import InputError, RefusedError

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from mqs_flight.formats.bundled import bundled_files
-from mqs_flight.formats.mission_file import load_mission
-from mqs_flight.model.geometry import clearance, obstacle_distance, segment_clearance
+from mqs_flight.formats.mission.mission_file import load_mission
+from mqs_flight.model.geometry.queries import clearance, obstacle_distance, segment_clearance
 from mqs_flight.planning.planner import plan_mission
-from mqs_flight.planning.radio_budget import radio_budget
+from mqs_flight.planning.radio.budget import radio_budget
 from tests.flight.stage import flown, staged
 
 DRONES = {"indoor": 8, "small-lab": 4, "paper": 8, "paper-hall": 8, "swarm-24": 24, "swarm-49": 49}

@@ -1,6 +1,6 @@
 import pytest
 
-from mqs_flight.formats.mission_file import load_mission
+from mqs_flight.formats.mission.mission_file import load_mission
 from mqs_flight.model.errors import InputError
 from mqs_flight.workflows.calibrating import CalibrationOptions, calibrate, calibration_lines
 from mqs_flight.workflows.dry_run import dry_run

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from mqs_flight.formats.mission_file import load_mission
+from mqs_flight.formats.mission.mission_file import load_mission
 from mqs_flight.workflows.analysing import exit_status
 from mqs_flight.workflows.dry_run import dry_run
 from mqs_flight.workflows.planning import make_plan

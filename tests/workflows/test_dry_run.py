@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from mcap.reader import make_reader
 
-from mqs_flight.formats.fleet_file import load_fleet
+from mqs_flight.formats.fleet.fleet_file import load_fleet
 from mqs_flight.formats.log.reader import read_log
-from mqs_flight.formats.mission_file import load_mission
+from mqs_flight.formats.mission.mission_file import load_mission
 from mqs_flight.model.errors import InputError, RefusedError
 from mqs_flight.model.fleet import Fleet, FleetDrone, Positioning
 from mqs_flight.model.record import Phase
-from mqs_flight.planning.radio_budget import suggested_uris
+from mqs_flight.planning.radio.budget import suggested_uris
 from mqs_flight.workflows.analysing import exit_status
 from mqs_flight.workflows.dry_run import dry_run
 from tests.flight.stage import Script, flown, planned, staged

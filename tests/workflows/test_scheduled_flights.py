@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from mqs_flight.formats.mission_file import load_mission
+from mqs_flight.formats.mission.mission_file import load_mission
 from mqs_flight.model.fleet import Fleet, FleetDrone, Positioning
-from mqs_flight.planning.radio_budget import radio_budget, suggested_uris
+from mqs_flight.planning.radio.budget import radio_budget, suggested_uris
 from mqs_flight.workflows.dry_run import MockFlight
 from mqs_flight.workflows.planning import make_plan
 from tests.flight.stage import flown, responses, staged

@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from mqs_flight.formats.mission_file import load_mission
+from mqs_flight.formats.mission.mission_file import load_mission
 from mqs_flight.model.simulation import SimulationSettings
 from mqs_flight.workflows.calibrating import CalibrationOptions, calibrate
 from mqs_flight.workflows.dry_run import dry_run

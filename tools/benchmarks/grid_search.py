@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from mqs_flight.planning.grid_search import shortest_path
+from mqs_flight.planning.route.grid_search import shortest_path
 from tools.benchmarks.table import row
 from tools.planning.moving_ai import path_length
 

@@ -8,7 +8,7 @@ import tempfile
 import time
 from functools import cache
 
-from mqs_flight.formats.mission_file import load_mission
+from mqs_flight.formats.mission.mission_file import load_mission
 from mqs_flight.model.errors import NoSafePlanError
 from mqs_flight.planning.planner import plan_mission
 from mqs_flight.workflows.planning import make_plan

@@ -11,14 +11,14 @@ from pathlib import Path
 from cflib.crtp.crtpstack import CRTPPacket
 from cflib.crtp.radiodriver import RadioDriver
 
-from mqs_flight.formats.mission_file import load_mission
+from mqs_flight.formats.mission.mission_file import load_mission
 from mqs_flight.hardware.adapter.crtp import LOAD
 from mqs_flight.hardware.clock import WallClock
 from mqs_flight.hardware.dongle.transport import open_scheduled
 from mqs_flight.hardware.stock.transport import StockTransport
 from mqs_flight.model.radio import parse_radio_uri
 from mqs_flight.model.settings import FlightSettings
-from mqs_flight.planning.radio_budget import radio_budget
+from mqs_flight.planning.radio.budget import radio_budget
 from mqs_flight.sim.dongle.airspace import Airspace
 from mqs_flight.sim.dongle.device import MockDongle
 from mqs_flight.workflows.dry_run import dry_run

@@ -10,10 +10,11 @@ from unittest.mock import patch
 
 import numpy as np
 
-from mqs_flight.flight import checks, loop
+from mqs_flight.flight import loop
 from mqs_flight.flight.operator import Status, Unattended
+from mqs_flight.flight.preflight import checks
 from mqs_flight.formats.log.writer import LogWriter
-from mqs_flight.formats.mission_file import load_mission
+from mqs_flight.formats.mission.mission_file import load_mission
 from mqs_flight.hardware.interpreter import hasten_switching
 from mqs_flight.model.record import Phase
 from mqs_flight.workflows.dry_run import MockFlight

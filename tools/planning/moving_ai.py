@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mqs_flight.planning.grid_search import shortest_path
+from mqs_flight.planning.route.grid_search import shortest_path
 
 
 def read_map(path):

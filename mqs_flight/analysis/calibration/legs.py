@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.signal import savgol_filter
 
-from mqs_flight.analysis.breakdown import jitter
-from mqs_flight.analysis.hover import untrimmed_hovers
+from mqs_flight.analysis.diagnosis.breakdown import jitter
+from mqs_flight.analysis.diagnosis.hover import untrimmed_hovers
 from mqs_flight.analysis.spacing import resampled
 from mqs_flight.analysis.spans import Span, finite_rows, phase_spans, runs
 from mqs_flight.model.airframe import AIRFRAMES

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from mqs_flight.analysis import wording
+from mqs_flight.analysis.diagnosis.incidents import is_notable
 from mqs_flight.analysis.evidence import Evidence
-from mqs_flight.analysis.incidents import is_notable
 from mqs_flight.analysis.report.chart import Band, Chart, Limit, Line, thinned
 from mqs_flight.analysis.report.palette import COLOURS, CROWD, drone_colours
 from mqs_flight.analysis.shape import leader_shape

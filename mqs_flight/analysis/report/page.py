@@ -9,8 +9,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from mqs_flight import __version__
 from mqs_flight.analysis import wording
+from mqs_flight.analysis.diagnosis.incidents import is_notable
 from mqs_flight.analysis.evidence import Evidence
-from mqs_flight.analysis.incidents import is_notable
 from mqs_flight.analysis.report import svg
 from mqs_flight.analysis.report.chart import Chart
 from mqs_flight.analysis.report.charts import Charts

@@ -12,7 +12,7 @@ from mqs_flight.analysis.report.thinning import extremes, with_breaks
 from mqs_flight.analysis.spans import Span, finite_rows
 from mqs_flight.model.arena import Arena, Mesh
 from mqs_flight.model.arrays import Floats
-from mqs_flight.model.geometry import surface
+from mqs_flight.model.geometry.queries import surface
 
 BUCKETS_PER_SCENE, MAX_BUCKETS, MIN_BUCKETS = 3000, 150, 4
 LEAST_EXTENT_M = 0.5

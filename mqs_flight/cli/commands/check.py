@@ -24,8 +24,8 @@ def command(
     """
     with command_terminal(as_json) as terminal:
         from mqs_flight.cli.console import Console
-        from mqs_flight.formats.fleet_file import load_fleet
-        from mqs_flight.formats.mission_file import load_mission
+        from mqs_flight.formats.fleet.fleet_file import load_fleet
+        from mqs_flight.formats.mission.mission_file import load_mission
         from mqs_flight.workflows.flying import check
         from mqs_flight.workflows.output import output_folder
 

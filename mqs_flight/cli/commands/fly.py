@@ -24,8 +24,8 @@ def command(
     with command_terminal(as_json) as terminal:
         from mqs_flight.cli.console import Console
         from mqs_flight.cli.verdict import conclude
-        from mqs_flight.formats.fleet_file import load_fleet
-        from mqs_flight.formats.mission_file import load_mission
+        from mqs_flight.formats.fleet.fleet_file import load_fleet
+        from mqs_flight.formats.mission.mission_file import load_mission
         from mqs_flight.workflows.flying import fly
 
         loaded = load_mission(mission, overrides or ())

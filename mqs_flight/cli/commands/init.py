@@ -24,7 +24,7 @@ def command(
     Example: mqs init indoor -o my-lab
     """
     with command_terminal(as_json) as terminal:
-        from mqs_flight.formats.fleet_file import load_fleet
+        from mqs_flight.formats.fleet.fleet_file import load_fleet
         from mqs_flight.workflows.starting import bundled_missions, start_from
 
         if name is None:

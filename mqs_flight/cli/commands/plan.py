@@ -24,12 +24,14 @@ def command(
     Example: mqs plan indoor --set planner.max_speed=0.5 -o slow
     """
     with command_terminal(as_json) as terminal:
-        from mqs_flight.formats.fleet_file import load_fleet
-        from mqs_flight.formats.mission_file import load_mission
+        from mqs_flight.formats.fleet.fleet_file import load_fleet
+        from mqs_flight.formats.mission.mission_file import load_mission
 
         loaded, drones = load_mission(mission, overrides or ()), load_fleet(fleet) if fleet else None
 
-        from mqs_flight.formats.plan_file import plan_summary  # after the reading, so that a mistake is told at once
+        from mqs_flight.formats.plan.plan_file import (
+            plan_summary,  # after the reading, so that a mistake is told at once
+        )
         from mqs_flight.workflows.output import output_folder
         from mqs_flight.workflows.planning import delta_warning, make_plan, plan_lines, write_curves, write_plan
         from mqs_flight.workflows.preparing import crew

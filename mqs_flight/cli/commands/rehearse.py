@@ -30,8 +30,8 @@ def command(
     with command_terminal(as_json) as terminal:
         if not 1 <= runs <= MOST_RUNS:
             raise InputError(f"cannot fly {runs} runs", place="--runs", cure=f"Give a number from 1 to {MOST_RUNS}.")
-        from mqs_flight.formats.fleet_file import load_fleet
-        from mqs_flight.formats.mission_file import load_mission
+        from mqs_flight.formats.fleet.fleet_file import load_fleet
+        from mqs_flight.formats.mission.mission_file import load_mission
 
         loaded, drones = load_mission(mission, overrides or ()), load_fleet(fleet) if fleet else None
 

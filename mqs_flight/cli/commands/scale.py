@@ -26,7 +26,7 @@ def command(
     Example: mqs scale paper --room 8x6x2.5 --fit -o my-paper.yaml
     """
     with command_terminal(as_json) as terminal:
-        from mqs_flight.formats.mission_file import load_mission
+        from mqs_flight.formats.mission.mission_file import load_mission
         from mqs_flight.workflows.planning import plan_lines
         from mqs_flight.workflows.scaling import DoesNotFit, parse_room, scale_mission
 

@@ -32,7 +32,7 @@ def command(
     Example: mqs serve indoor -o lab, and in another terminal mqs fly indoor --fleet lab/fleet.yaml
     """
     with command_terminal(as_json) as terminal, _end_requests() as stopped:
-        from mqs_flight.formats.mission_file import load_mission
+        from mqs_flight.formats.mission.mission_file import load_mission
 
         loaded = load_mission(mission, overrides or ())
 

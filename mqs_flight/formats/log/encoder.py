@@ -14,7 +14,7 @@ from mqs_flight import __version__
 from mqs_flight.formats.log import layout
 from mqs_flight.formats.log.layout import EVENTS, FRAMES, HEALTH, Rows, Topic
 from mqs_flight.formats.log.scene import SCENE, TRANSFORMS, TransformEncoder, scene_message
-from mqs_flight.formats.plan_file import plan_to_document
+from mqs_flight.formats.plan.plan_file import plan_to_document
 from mqs_flight.model.record import Event, FlightHeader, Frame, Health
 
 Entry = FlightHeader | Frame | Health | Event

@@ -10,9 +10,9 @@ import numpy as np
 
 from mqs_flight.formats.log import layout
 from mqs_flight.formats.log.layout import EVENTS, FRAMES, HEALTH, Rows
-from mqs_flight.formats.mcap_scan import McapScan, is_mcap
-from mqs_flight.formats.plan_file import plan_from_document
-from mqs_flight.formats.yaml_file import newer_format
+from mqs_flight.formats.log.mcap_scan import McapScan, is_mcap
+from mqs_flight.formats.plan.plan_file import plan_from_document
+from mqs_flight.formats.text.yaml_file import newer_format
 from mqs_flight.model.arrays import Floats, Ints
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.record import Event, FlightHeader, FlightRecord, Phase, Series, Track

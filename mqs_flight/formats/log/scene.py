@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from mqs_flight.formats.log.layout import CDR_LITTLE_ENDIAN, Rows, Topic, definition, nanoseconds
 from mqs_flight.model.arena import Arena
 from mqs_flight.model.arrays import Floats, Point
-from mqs_flight.model.geometry import surface
+from mqs_flight.model.geometry.queries import surface
 from mqs_flight.model.record import FlightHeader
 
 TRANSFORM_PERIOD_S = 0.05

@@ -8,10 +8,10 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import NamedTuple
 
-from mqs_flight.formats.mcap_scan import McapScan, is_mcap
+from mqs_flight.formats.log.mcap_scan import McapScan, is_mcap
 from mqs_flight.formats.recordings.part import MAX_FILE_BYTES, Part
 from mqs_flight.formats.recordings.sqlite_salvage import salvaged_rows
-from mqs_flight.formats.text import read_bytes
+from mqs_flight.formats.text.decoding import read_bytes
 from mqs_flight.model.errors import InputError
 
 

@@ -8,7 +8,7 @@ from mqs_flight.formats.export import DESIGN_COLUMNS, HEALTH_COLUMNS, unguarded
 from mqs_flight.formats.recordings.options import ImportOptions
 from mqs_flight.formats.recordings.part import Body, Clock, Part, Samples, unit_quaternions
 from mqs_flight.formats.recordings.plain import named_columns, rows_by_body
-from mqs_flight.formats.table import Table
+from mqs_flight.formats.text.table import Table
 from mqs_flight.model.arrays import Floats, Ints
 from mqs_flight.model.record import Phase, Series
 

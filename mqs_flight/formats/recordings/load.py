@@ -21,8 +21,8 @@ from mqs_flight.formats.recordings.tidy import tidy
 from mqs_flight.formats.recordings.usd import import_usd
 from mqs_flight.formats.recordings.usd_file import is_usd
 from mqs_flight.formats.recordings.vicon import import_vicon, is_vicon
-from mqs_flight.formats.table import parse_table
-from mqs_flight.formats.text import LEGACY_CODE_PAGE, decode, encoding_of, read_bytes
+from mqs_flight.formats.text.decoding import LEGACY_CODE_PAGE, decode, encoding_of, read_bytes
+from mqs_flight.formats.text.table import parse_table
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.record import FlightRecord
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mqs_flight.formats.recordings.options import ImportOptions
 from mqs_flight.formats.recordings.part import Body, Part, frame_count, listing, unit_quaternions
-from mqs_flight.formats.table import Table
+from mqs_flight.formats.text.table import Table
 
 _KINDS = ("rigid body", "marker", "rigid body marker", "bone", "bone marker")
 _UNLABELLED = re.compile(r"unlabell?ed|marker_\d+$", re.IGNORECASE)  # the second is how Motive 1 names them

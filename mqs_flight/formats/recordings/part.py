@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mqs_flight.formats.recordings.options import LENGTH_UNITS, ImportOptions
-from mqs_flight.formats.table import Table
+from mqs_flight.formats.text.table import Table
 from mqs_flight.model.arrays import Floats, Ints
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.record import Series

@@ -12,7 +12,7 @@ from mqs_flight.formats.recordings.options import TIME_UNITS, ImportOptions
 from mqs_flight.formats.recordings.part import Body, Clock, Part, Samples, listing
 from mqs_flight.formats.recordings.signals import Sheet, read_bodies
 from mqs_flight.formats.recordings.usd import FIRMWARE_CURE
-from mqs_flight.formats.table import HEAD_ROWS, MISSING, SPACES, Table, is_number
+from mqs_flight.formats.text.table import HEAD_ROWS, MISSING, SPACES, Table, is_number
 from mqs_flight.model.arrays import Floats, Ints
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.record import Series

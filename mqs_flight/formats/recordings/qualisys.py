@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from mqs_flight.formats.recordings.options import ImportOptions
 from mqs_flight.formats.recordings.part import Body, Part, frame_count
-from mqs_flight.formats.table import HEAD_ROWS, MISSING, Table, is_number, lone_number
+from mqs_flight.formats.text.table import HEAD_ROWS, MISSING, Table, is_number, lone_number
 from mqs_flight.model.arrays import Floats
 
 _BODY_CELLS = 16  # position, three angles, residual, and the rotation matrix by columns

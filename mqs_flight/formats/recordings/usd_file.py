@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mqs_flight.formats.recordings.part import MAX_FILE_BYTES
-from mqs_flight.formats.text import read_bytes
+from mqs_flight.formats.text.decoding import read_bytes
 from mqs_flight.model.arrays import Floats
 from mqs_flight.model.errors import InputError
 

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from mqs_flight.formats.recordings.options import ImportOptions
 from mqs_flight.formats.recordings.part import Body, Part, listing, unit_quaternions
-from mqs_flight.formats.table import Table, is_number, lone_number
+from mqs_flight.formats.text.table import Table, is_number, lone_number
 from mqs_flight.model.arrays import Floats
 
 _PREFIX = re.compile(r"(global|local) angle\s*(\([^)]*\)\s*)?", re.IGNORECASE)

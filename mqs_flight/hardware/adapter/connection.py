@@ -13,7 +13,7 @@ from mqs_flight.hardware.adapter.tables import TableFetcher, Tables
 from mqs_flight.hardware.adapter.telemetry import TelemetryBlock
 from mqs_flight.hardware.adapter.upload import upload
 from mqs_flight.hardware.transport import Kind, Line
-from mqs_flight.model.trajectory import Trajectory
+from mqs_flight.model.curves.trajectory import Trajectory
 
 _GROUP_PARAMETER = "hlCommander.groupmask"
 LEADERS_GROUP = 0x40  # who obeys a broadcast start

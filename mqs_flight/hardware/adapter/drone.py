@@ -13,7 +13,7 @@ from mqs_flight.hardware.adapter.tables import Tables
 from mqs_flight.hardware.adapter.upload import TRAJECTORY_ID
 from mqs_flight.hardware.transport import Kind, Parcel, Transport
 from mqs_flight.model.arrays import Point
-from mqs_flight.model.trajectory import Trajectory
+from mqs_flight.model.curves.trajectory import Trajectory
 
 _EMERGENCY_COPIES = 3  # it gets no reply, and not every link acknowledges
 _LARGEST = 1e6  # of any length, angle or duration in a command; far beyond use, well within float32

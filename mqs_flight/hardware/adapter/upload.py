@@ -5,7 +5,7 @@ from cflib.crazyflie.mem import MemoryElement
 from cflib.utils.callbacks import Caller
 
 from mqs_flight.hardware.adapter.session import Session, Task, TaskError
-from mqs_flight.model.trajectory import Trajectory
+from mqs_flight.model.curves.trajectory import Trajectory
 
 TRAJECTORY_ID = 1  # older firmware ignores ids from 10 up without a word
 _ATTEMPTS = 3

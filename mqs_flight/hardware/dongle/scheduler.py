@@ -9,7 +9,7 @@ from collections import Counter, deque
 from collections.abc import Mapping
 from operator import attrgetter
 
-from mqs_flight.hardware.dongle.audience import Audience, Broadcast
+from mqs_flight.hardware.dongle.broadcast import Audience, Broadcast
 from mqs_flight.hardware.dongle.peer import EMERGENCY_DUE, Peer, Transmission
 from mqs_flight.hardware.dongle.usb_driver import Target
 from mqs_flight.hardware.transport import Kind, Line, Parcel

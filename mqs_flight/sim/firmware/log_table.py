@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
-from mqs_flight.flight.trim import GRAVITY
+from mqs_flight.flight.guidance.trim import GRAVITY
 from mqs_flight.model.airframe import REST_HEIGHT_M
 from mqs_flight.model.arrays import Floats
 from mqs_flight.sim.firmware.attitude import logged_angles, rotated

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mqs_flight.flight.trim import GRAVITY
+from mqs_flight.flight.guidance.trim import GRAVITY
 from mqs_flight.model.arrays import Bools, Floats, Ints
 from mqs_flight.sim.firmware.pieces import Pieces
 

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mqs_flight.flight.trim import GRAVITY
+from mqs_flight.flight.guidance.trim import GRAVITY
 from mqs_flight.model.airframe import FULL_COMMAND, REST_HEIGHT_M, Airframe, open_circuit_volts
 from mqs_flight.model.simulation import SimulationSettings
 from mqs_flight.sim.physics.estimator import FLYING_LINGERS_S

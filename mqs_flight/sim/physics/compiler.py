@@ -22,7 +22,7 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,  # kernels allocate nothing, so they need not count references to arrays
 }
 _PHYSICS = ("air", "contacts", "dynamics", "estimator", "kernel", "layout", "mellinger", "noise", "pid", "vectors")
-PHYSICS_SOURCES = ("model/airframe.py", "flight/trim.py", *(f"sim/physics/{name}.py" for name in _PHYSICS))
+PHYSICS_SOURCES = ("model/airframe.py", "flight/guidance/trim.py", *(f"sim/physics/{name}.py" for name in _PHYSICS))
 
 
 class Compiler:

@@ -4,7 +4,7 @@ import math
 
 from numba.extending import register_jitable
 
-from mqs_flight.flight.trim import GRAVITY
+from mqs_flight.flight.guidance.trim import GRAVITY
 from mqs_flight.model.airframe import FULL_COMMAND, REST_HEIGHT_M, open_circuit_volts
 from mqs_flight.sim.physics.compiler import physics
 from mqs_flight.sim.physics.layout import SLOW_S, STEP_S, Drone

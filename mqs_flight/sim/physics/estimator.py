@@ -5,7 +5,7 @@ position, velocity and tilt for x and y alike, and one over height, climb and ya
 timestamps, rejects nothing, and in flight takes thrust for the only force, so that it mistakes drag for tilt.
 """
 
-from mqs_flight.flight.trim import GRAVITY
+from mqs_flight.flight.guidance.trim import GRAVITY
 from mqs_flight.model.arrays import Floats, Point
 from mqs_flight.sim.physics.compiler import physics
 from mqs_flight.sim.physics.layout import COMPLEMENTARY, KALMAN, PERFECT, POSE_MEASURED, SLOW_S, SLOW_STEPS, Drone

@@ -2,7 +2,7 @@
 
 import math
 
-from mqs_flight.flight.trim import GRAVITY
+from mqs_flight.flight.guidance.trim import GRAVITY
 from mqs_flight.model.arrays import Point
 from mqs_flight.sim.physics.compiler import physics
 from mqs_flight.sim.physics.layout import ABSOLUTE, DISABLED, STEP_S, VELOCITY, Drone

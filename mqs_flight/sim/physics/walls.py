@@ -8,7 +8,7 @@ import numpy as np
 
 from mqs_flight.model.airframe import REST_HEIGHT_M
 from mqs_flight.model.arena import Arena
-from mqs_flight.model.geometry import clearance
+from mqs_flight.model.geometry.queries import clearance
 from mqs_flight.sim.physics.layout import Drones
 
 LEAST_PATH_M = 0.005

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mqs_flight.flight.trim import GRAVITY
+from mqs_flight.flight.guidance.trim import GRAVITY
 from mqs_flight.model.airframe import AIRFRAMES
 from mqs_flight.model.arena import Arena
 from mqs_flight.model.arrays import Floats

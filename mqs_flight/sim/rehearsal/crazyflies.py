@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mqs_flight.flight.briefing import Setup
-from mqs_flight.flight.guidance import LAWS, setpoint_lead
-from mqs_flight.flight.trim import TRIM_AVERAGE_S, TRIM_ROUNDS, TRIM_SETTLE_S, trimmed_mass
+from mqs_flight.flight.guidance.follower_laws import LAWS, setpoint_lead
+from mqs_flight.flight.guidance.trim import TRIM_AVERAGE_S, TRIM_ROUNDS, TRIM_SETTLE_S, trimmed_mass
+from mqs_flight.flight.setup import Setup
 from mqs_flight.model.airframe import AIRFRAMES
 from mqs_flight.model.arrays import Floats
 from mqs_flight.model.fleet import Fleet
@@ -20,7 +20,7 @@ from mqs_flight.sim.physics.assembly import assemble, start_hovering
 from mqs_flight.sim.physics.layout import SLOW_S, Drones
 from mqs_flight.sim.physics.parameters import parameter_table, write_parameter
 from mqs_flight.sim.rehearsal.conditions import MASS_KG, NO_GUST, Day
-from mqs_flight.sim.rehearsal.course import Course
+from mqs_flight.sim.rehearsal.plan_table import Course
 from mqs_flight.sim.rehearsal.station import Link, fly_span, memory_for
 
 WAIT_S = 1.0  # in formation with the followers streamed, before the start

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mqs_flight.flight.guidance import LAWS, follower_setpoints
-from mqs_flight.flight.trim import GRAVITY
+from mqs_flight.flight.guidance.follower_laws import LAWS, follower_setpoints
+from mqs_flight.flight.guidance.trim import GRAVITY
 from mqs_flight.model.arrays import Bools, Floats
 from mqs_flight.model.mission import Mission
 from mqs_flight.sim.physics.vectors import cross, dot
 from mqs_flight.sim.rehearsal.conditions import Day
-from mqs_flight.sim.rehearsal.course import Course, look_up, rehearsal
+from mqs_flight.sim.rehearsal.plan_table import Course, look_up, rehearsal
 
 POLE = 4.0  # rad/s
 INERTIA = (0.0049, 0.0049, 0.0088)  # kg m²

@@ -12,7 +12,7 @@ from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
 from mqs_flight.model.radio import RadioBudget
 from mqs_flight.sim.rehearsal.conditions import SEARCH_BLOCK, search_day
-from mqs_flight.sim.rehearsal.course import course_of
+from mqs_flight.sim.rehearsal.plan_table import course_of
 from mqs_flight.sim.rehearsal.runs import Profiles, filled, on_all_cores, part_times, swarm_for
 
 RISK = 0.0005  # that an unseen run exceeds the prediction, were the peaks log-normal; their tail is a little longer

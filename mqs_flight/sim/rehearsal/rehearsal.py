@@ -11,7 +11,7 @@ from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
 from mqs_flight.model.progress import Progress, silent
 from mqs_flight.sim.rehearsal.conditions import rehearsal_day
-from mqs_flight.sim.rehearsal.course import course_of
+from mqs_flight.sim.rehearsal.plan_table import course_of
 from mqs_flight.sim.rehearsal.runs import Profiles, filled, on_all_cores, part_times, swarm_for
 
 CONFIDENCE = 0.95

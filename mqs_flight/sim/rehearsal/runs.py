@@ -12,11 +12,11 @@ from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
 from mqs_flight.model.profile import Profile
-from mqs_flight.planning.radio_budget import radio_budget
+from mqs_flight.planning.radio.budget import radio_budget
 from mqs_flight.sim.rehearsal.conditions import Day
-from mqs_flight.sim.rehearsal.course import Course
 from mqs_flight.sim.rehearsal.crazyflies import Crazyflies
 from mqs_flight.sim.rehearsal.paper_vehicle import PaperQuadcopters
+from mqs_flight.sim.rehearsal.plan_table import Course
 
 Profiles = Profile | Sequence[Profile]  # one for all, or one for each drone of the fleet
 Result = TypeVar("Result")

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mqs_flight.flight.guidance import filtered_velocity, follower_setpoints
-from mqs_flight.flight.trim import GRAVITY
+from mqs_flight.flight.guidance.follower_laws import filtered_velocity, follower_setpoints
+from mqs_flight.flight.guidance.trim import GRAVITY
 from mqs_flight.model.arrays import Bools, Floats, Ints
 from mqs_flight.model.formation import LEADERS
 from mqs_flight.sim.physics.kernel import advance
 from mqs_flight.sim.physics.layout import POSE_MEASURED, POSITION_MEASURED, SLOW_STEPS, STEP_S, Drones
 from mqs_flight.sim.physics.noise import OWN, bell, uniform
-from mqs_flight.sim.rehearsal.course import ORDERS, Course, look_up, rehearsal
+from mqs_flight.sim.rehearsal.plan_table import ORDERS, Course, look_up, rehearsal
 
 POSE, SETPOINT = np.int64(0), np.int64(1)  # the kinds of parcel
 PARCEL_FLOATS = 9

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mqs_flight.analysis.advice import diagnose
+from mqs_flight.analysis.diagnosis.advice import diagnose
 from mqs_flight.analysis.evidence import gather
 from mqs_flight.analysis.judgement import Criteria
 from mqs_flight.analysis.report.chart import Chart, Line

@@ -4,10 +4,10 @@ import numpy as np
 
 from mqs_flight.formats.log.writer import LogWriter
 from mqs_flight.model.arena import Arena, Box, Cylinder
+from mqs_flight.model.curves.trajectory import Trajectory
 from mqs_flight.model.plan import Plan
 from mqs_flight.model.record import Event, FlightHeader, Frame, Health, Phase
-from mqs_flight.model.trajectory import Trajectory
-from mqs_flight.planning.formation_building import UNIT_TRIANGLE, build_formation
+from mqs_flight.planning.formation.building import UNIT_TRIANGLE, build_formation
 
 MISSION_START_S = 0.2
 OFF_PLAN = np.array([0.03, 0.0, -0.04])  # 5 cm

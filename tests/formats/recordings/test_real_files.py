@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from mqs_flight.formats.recordings.load import load_recording
 from mqs_flight.formats.recordings.usd_file import read_usd
-from mqs_flight.formats.table import read_table
+from mqs_flight.formats.text.table import read_table
 from mqs_flight.model.errors import InputError
 from tests.formats.recordings.fixtures import load
 

@@ -10,7 +10,7 @@ import numpy as np
 from mqs_flight.hardware.adapter.crtp import KEEP_ALIVE, LOAD
 from mqs_flight.hardware.transport import Kind, Parcel
 from mqs_flight.model.settings import FlightSettings
-from mqs_flight.planning.radio_budget import radio_budget
+from mqs_flight.planning.radio.budget import radio_budget
 from mqs_flight.sim.air import StockAir
 from mqs_flight.sim.dongle.scheduled_air import ScheduledAir
 from tests.hardware.rig import TICK_S, make_fleet

@@ -1,9 +1,9 @@
 """The mock's tables are short, which would hide a connection deadline that real drones miss."""
 
-from mqs_flight.flight.ground import CONNECT_S, CONNECT_S_PER_DRONE
+from mqs_flight.flight.preflight.procedure import CONNECT_S, CONNECT_S_PER_DRONE
 from mqs_flight.model.airframe import AIRFRAMES
 from mqs_flight.model.settings import FlightSettings
-from mqs_flight.planning.radio_budget import radio_budget
+from mqs_flight.planning.radio.budget import radio_budget
 from mqs_flight.sim.firmware import flight_controller, log_table
 from mqs_flight.sim.firmware.parameter_table import Parameter, ParameterTable, parameter_table
 from mqs_flight.sim.testbed import Testbed

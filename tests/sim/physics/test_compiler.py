@@ -3,7 +3,7 @@ from pathlib import Path
 
 import mqs_flight
 from mqs_flight.sim.physics.compiler import PHYSICS_SOURCES, Compiler
-from mqs_flight.sim.rehearsal.course import REHEARSAL_SOURCES
+from mqs_flight.sim.rehearsal.plan_table import REHEARSAL_SOURCES
 
 PACKAGE = Path(mqs_flight.__file__).parent
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mqs_flight.formats.mission_file import load_mission
+from mqs_flight.formats.mission.mission_file import load_mission
+from mqs_flight.model.curves.trajectory import Trajectory
 from mqs_flight.model.plan import Plan
-from mqs_flight.model.trajectory import Trajectory
-from mqs_flight.planning.radio_budget import radio_budget
+from mqs_flight.planning.radio.budget import radio_budget
 
 QUINTIC = np.array([0, 0, 0, 10, -15, 6, 0, 0.0])
 

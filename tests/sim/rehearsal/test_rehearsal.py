@@ -8,10 +8,10 @@ from typer.testing import CliRunner
 
 from mqs_flight.cli.main import build_app
 from mqs_flight.formats.log.reader import read_log
-from mqs_flight.formats.mission_file import load_mission
+from mqs_flight.formats.mission.mission_file import load_mission
 from mqs_flight.formats.profile_file import load_profile
 from mqs_flight.model.fleet import Fleet, FleetDrone, Positioning
-from mqs_flight.planning.radio_budget import radio_budget, suggested_uris
+from mqs_flight.planning.radio.budget import radio_budget, suggested_uris
 from mqs_flight.sim.rehearsal.predictor import RISK, deviation_predictor, predicted_deviations, upper_bound
 from mqs_flight.sim.rehearsal.rehearsal import Rehearsal, rehearse
 from mqs_flight.workflows.dry_run import dry_run

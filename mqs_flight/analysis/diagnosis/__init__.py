@@ -1,0 +1,1 @@
+"""Why a flight strayed, and what to change."""

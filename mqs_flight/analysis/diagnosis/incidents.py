@@ -1,0 +1,117 @@
+"""Things that went wrong at some moment, from the events that the station logged and from tracking gaps."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from mqs_flight.analysis import wording
+from mqs_flight.analysis.diagnosis.findings import Finding
+from mqs_flight.analysis.evidence import Evidence
+from mqs_flight.analysis.spans import Span
+from mqs_flight.model.record import Event, Phase, Track
+
+CRASHES = ("tumble", "fall")
+AFTERMATH = (*CRASHES, "deviation", "separation", "geofence")  # what any fault may lead to
+ROUTINE = ("set", "timed", "note")  # actions
+CRASH_WITHIN_S = 1.0  # a mocap alarm this soon before a crash is part of the crash
+PLUNGE_M, PLUNGE_S = 0.15, 0.4  # a drone that only loses its link keeps its height for longer
+MAX_REFUSALS = 6
+ADVICE = {
+    "link": "Check antennas and addresses, move the dongle into sight of the drones, or change to a quieter channel.",
+    "mocap": "Check the markers, and what the cameras see at that place.",
+    "swap": "Give each drone a marker pattern of its own.",
+    "battery": "Charge or replace the battery, or shorten the mission.",
+    "reboot": "It lost power or restarted: check the battery's plug and the decks.",
+    "motor": "Check its propellers and motors, and whether it hit something.",
+    "start": "Check its link, and that its firmware is one that mqs supports.",
+    "command": "Check its link, and that it is not locked.",
+    "overrun": "Close other programs on the ground station, and turn off its power saving.",
+    "log": "Free some disk space, or write to another disk.",
+    "software": "This is a fault in mqs: please report it with this log.",
+}
+
+
+def is_notable(event: Event) -> bool:
+    return event.kind != "phase" and event.action not in ROUTINE
+
+
+def refusals(evidence: Evidence) -> Iterator[Finding]:
+    """Their messages hold their own cures."""
+    groups: dict[str, list[Event]] = defaultdict(list)
+    for event in evidence.record.events:
+        if event.action == "refuse":
+            groups[event.kind].append(event)
+    for kind, events in list(groups.items())[:MAX_REFUSALS]:
+        ids = _ids(events)
+        who = f" for {wording.drones(ids)}" if ids else ""
+        yield Finding(kind, ids, wording.sentence(f"the flight was refused{who}: {events[0].detail or kind}"), "")
+
+
+def incidents(evidence: Evidence) -> Iterator[Finding]:
+    """One finding for each cause. Each drone is blamed for the first thing that befell it."""
+    record = evidence.record
+    airborne = min(
+        (e.t_s for e in record.events if e.kind == "phase" and e.action != Phase.PREFLIGHT.label), default=np.inf
+    )
+    stories: dict[int | None, list[Event]] = defaultdict(list)
+    for event in record.events:
+        if event.t_s > airborne and is_notable(event) and event.action != "refuse":
+            stories[event.drone].append(event)
+    tracks = {track.id: track for track in record.tracks}
+    blamed: dict[str, list[Event]] = defaultdict(list)
+    for drone, story in stories.items():
+        causes = {e.kind: e for e in reversed(story)} if drone not in tracks else _causes(story, tracks[drone])
+        for cause, event in causes.items():
+            blamed[cause].append(event)
+    for cause, events in sorted(blamed.items(), key=lambda item: min(event.t_s for event in item[1])):
+        first = min(events, key=lambda event: event.t_s)
+        who = wording.drones(_ids(events)) if first.drone else "the station"
+        text = f"{who}, at {first.t_s:.2f} s: {first.detail or first.action}"
+        if cause == "reboot" and first.kind != "reboot":
+            text += ", and it dropped at once"
+        yield Finding(cause, _ids(events), wording.sentence(text), ADVICE.get(cause, ""))
+    yield from _unseen(evidence, {event.drone for events in blamed.values() for event in events})
+
+
+def _ids(events: list[Event]) -> tuple[int, ...]:
+    return tuple(sorted({event.drone for event in events if event.drone is not None}))
+
+
+def _causes(story: list[Event], track: Track) -> dict[str, Event]:
+    """What is logged of a drone after its crash, or after it left the flight, is no cause."""
+    for event in story:
+        if event.kind == "reboot" or (event.kind == "link" and _plunged(track, event.t_s)):
+            crashed_before = any(other.kind == "tumble" and other.t_s < event.t_s - PLUNGE_S for other in story)
+            if not crashed_before:
+                return {"reboot": event}
+    crash = next((event for event in story if event.kind in CRASHES), None)
+    causes: dict[str, Event] = {}
+    for event in story:
+        if crash and event.t_s >= crash.t_s:
+            break
+        tossed = crash and event.kind == "mocap" and event.action == "warn" and crash.t_s - event.t_s < CRASH_WITHIN_S
+        if event.kind not in AFTERMATH and not tossed:
+            causes.setdefault(event.kind, event)
+            if event.action in ("withdraw", "cut"):
+                break
+    if "swap" in causes:  # the tracker's jumps are part of it
+        causes.pop("mocap", None)
+    return causes or ({"motor": crash} if crash else {})
+
+
+def _plunged(track: Track, t: float) -> bool:
+    heights = track.position[Span(t - 0.75 * PLUNGE_S, t + 0.25 * PLUNGE_S).holds(track.t), 2]
+    heights = heights[np.isfinite(heights)]
+    return len(heights) > 1 and heights[0] - heights[-1] > PLUNGE_M
+
+
+def _unseen(evidence: Evidence, explained: set[int | None]) -> Iterator[Finding]:
+    gaps = [gap for gap in evidence.judgement.gaps if gap.drone not in explained]
+    if not gaps or evidence.judgement.worst is None:
+        return
+    ids, longest = tuple(sorted({gap.drone for gap in gaps})), max(gaps, key=lambda gap: gap.span.duration)
+    when = f"for up to {longest.span.duration:.2f} s, from {longest.span.start:.2f} s"
+    text = f"{wording.drones(ids)} went unrecorded {when}"
+    onboard = "Check the logger's rate and its card or link."
+    yield Finding("gap", ids, wording.sentence(text), onboard if evidence.record.onboard else ADVICE["mocap"])

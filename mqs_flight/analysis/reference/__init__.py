@@ -1,0 +1,1 @@
+"""Finding what a recorded flight should have flown."""

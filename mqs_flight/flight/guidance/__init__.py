@@ -1,0 +1,1 @@
+"""Where each drone should be, and the setpoints that take it there."""

@@ -1,0 +1,1 @@
+"""Noticing faults and responding to them."""

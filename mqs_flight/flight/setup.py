@@ -1,0 +1,45 @@
+"""Everything that is decided before a flight."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from mqs_flight.flight.guidance.follower_laws import expected_trail
+from mqs_flight.model.fleet import Fleet
+from mqs_flight.model.mission import Mission
+from mqs_flight.model.plan import Plan
+from mqs_flight.model.profile import MELLINGER, Profile
+from mqs_flight.model.radio import RadioBudget
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The hardware side, which is all that `check` needs without a mission."""
+
+    fleet: Fleet
+    profiles: tuple[Profile, ...]  # of each drone of the fleet
+    radio: RadioBudget
+
+    @property
+    def onboard(self) -> bool:
+        return self.fleet.positioning.system == "onboard"
+
+    @property
+    def feeds_forward(self) -> bool:
+        """Whether every drone's controller uses a setpoint's velocity. PID does not, and trails by half a second."""
+        return all(profile.controller == MELLINGER for profile in self.profiles)
+
+    @property
+    def trail_s(self) -> float:
+        return expected_trail(0.0 if self.onboard else self.fleet.positioning.latency_s + self.radio.pose_delay_s)
+
+    def mass_kg(self, index: int) -> float:
+        return self.fleet.drones[index].mass_kg or self.profiles[index].mass_kg
+
+
+@dataclass(frozen=True)
+class Briefing:
+    mission: Mission
+    plan: Plan
+    kind: str  # dry-run | flight
+    versions: Mapping[str, str] = field(default_factory=dict)
+    seed: int | None = None

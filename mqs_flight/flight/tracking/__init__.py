@@ -1,0 +1,1 @@
+"""From what the positioning system sends to where each drone is."""

@@ -1,0 +1,1 @@
+"""Fleet files: ours, Crazyswarm's and Crazyswarm2's."""

@@ -1,0 +1,73 @@
+"""The keys of our fleet file, format 1."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+
+from mqs_flight.formats.mission.schema import Name, Point3
+from mqs_flight.model.fleet import Positioning
+from mqs_flight.model.settings import Section
+
+MAX_LISTED_DRONES = 1000  # with those that are not enabled
+METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
+LIGHTEST_KG, HEAVIEST_KG = 0.01, 0.2
+
+Axis = Literal["x", "y", "z", "-x", "-y", "-z"]
+
+
+def _in_kilograms(mass: float) -> float:
+    if not LIGHTEST_KG <= mass <= HEAVIEST_KG:
+        raise ValueError(
+            f"{mass:g} kg is no Crazyflie's mass ({LIGHTEST_KG} to {HEAVIEST_KG} kg). Write 34 g as 0.034."
+        )
+    return mass
+
+
+def _named_with_groups(parameters: dict[str, float]) -> dict[str, float]:
+    for name in parameters:
+        if name.count(".") != 1:
+            raise ValueError(f"'{name}' is not a firmware parameter. Write group.name, as ctrlMel.kp_z.")
+    return parameters
+
+
+class PositioningEntry(Section):
+    system: Literal["vicon", "optitrack", "qualisys", "vrpn", "mock", "onboard"]
+    host: Annotated[str, Field(max_length=255)] = Positioning.host
+    port: Annotated[int, Field(ge=1, le=65535)] | None = Positioning.port
+    axes: tuple[Axis, Axis, Axis] = ("x", "y", "z")
+    units: Literal["m", "cm", "mm", "in", "ft"] = "m"
+    latency_s: Annotated[float, Field(ge=0, le=0.5)] = Positioning.latency_s
+    send_orientation: bool = Positioning.send_orientation
+    options: dict[str, str] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _is_usable(self) -> Self:
+        rotation = [[(axis[-1] == name) * (-1 if axis[0] == "-" else 1) for name in "xyz"] for axis in self.axes]
+        if (handedness := round(np.linalg.det(rotation))) != 1:
+            problem = "mirror the room" if handedness else "name an axis twice"
+            raise ValueError(f"the axes [{', '.join(self.axes)}] {problem}. Z-up is [x, y, z], and Y-up is [x, -z, y].")
+        if not self.host and self.system not in ("mock", "onboard"):
+            raise ValueError(f"{self.system} needs a host. Give the name or address of the computer that runs it.")
+        return self
+
+    def positioning(self) -> Positioning:
+        return Positioning(**self.model_dump(exclude={"units"}), metres_per_unit=METRES_PER_UNIT[self.units])
+
+
+class DroneEntry(Section):
+    name: Name
+    uri: Name
+    body: Name | None = None
+    airframe: Literal["cf21", "cf21plus", "cf21bl"] | None = None
+    mass_kg: Annotated[float, AfterValidator(_in_kilograms)] | None = None
+    position_m: Point3 | None = None
+    parameters: Annotated[dict[str, float], AfterValidator(_named_with_groups)] = Field(default_factory=dict)
+    enabled: bool = True
+
+
+class FleetFile(Section):
+    format: Literal[1] = 1
+    positioning: PositioningEntry
+    dongle: Literal["2.0", "2.0-legacy", "pa"] = "2.0"
+    drones: Annotated[list[DroneEntry], Field(min_length=1, max_length=MAX_LISTED_DRONES)]

@@ -1,0 +1,1 @@
+"""Mission files, and the maps and meshes that they name."""

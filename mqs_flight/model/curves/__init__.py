@@ -1,0 +1,1 @@
+"""Polynomial curves, as the planner and the firmware hold them."""

@@ -1,0 +1,1 @@
+"""Distances between points, segments and an arena."""

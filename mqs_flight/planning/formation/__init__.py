@@ -1,0 +1,1 @@
+"""The reference formation, its communication graph and its shapes."""

@@ -1,0 +1,1 @@
+"""From a route to timed polynomials that a drone can hold."""

@@ -1,0 +1,125 @@
+"""Makes a motion into plans of any duration: the candidates of the duration search."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from mqs_flight.model.arrays import Floats
+from mqs_flight.model.curves import bezier, compressed
+from mqs_flight.model.curves.trajectory import MAX_PLAIN_PIECES, MEMORY_BYTES
+from mqs_flight.model.errors import NoSafePlanError
+from mqs_flight.model.mission import Mission
+from mqs_flight.model.plan import Plan
+from mqs_flight.planning.certificate import control_points
+from mqs_flight.planning.motion.curves import Curves
+from mqs_flight.planning.motion.fitting import compressed_fit, plain_fit
+from mqs_flight.planning.motion.ideal import HOLD, Motion, Pace
+
+# Fitting errors, as shares of δ (or of the formation's d_min, if that is less).
+_AIM = 1 / 1500
+_PLAIN_ENOUGH = 1 / 100  # the compressed format rounds to millimetres, so it is no better than this indoors
+_GOOD_ENOUGH = 1 / 40
+_MOST = 1 / 10
+_GENTLENESS = (1.0, 3.0, 8.0)
+
+
+class Drafts:
+    """Times here leave the holds out."""
+
+    def __init__(self, mission: Mission, motion: Motion) -> None:
+        self.mission, self.motion = mission, motion
+        self.limits = Pace(mission.planner.max_speed, mission.planner.max_acceleration)
+
+    @cached_property
+    def fastest(self) -> Curves:
+        return self._curves(self.limits)
+
+    def slowed(self, moving_s: float) -> Curves:
+        """The fastest motion in slow motion: speed falls with the duration, and acceleration with its square."""
+        return self.fastest.lasting(moving_s)
+
+    def cruising(self, moving_s: float) -> Curves:
+        """At an even, low speed: the best when the error is a lag."""
+        return self._paced(moving_s, "speed")
+
+    def gentle(self, moving_s: float) -> Curves:
+        """With a low acceleration but any speed: the best when the error comes from changes of speed."""
+        return self._paced(moving_s, "acceleration")
+
+    def plan(self, curves: Curves) -> Plan:
+        """Without a certificate."""
+        mission = self.mission
+        leaders, error = curves.trajectories()
+        length, cost = _length_and_cost(control_points(leaders), leaders[0].durations.astype(float))
+        return Plan(
+            name=mission.name,
+            method=mission.planner.method,
+            arena=mission.arena,
+            formation=mission.formation,
+            leaders=leaders,
+            delta=mission.delta,
+            epsilon=mission.epsilon,
+            waypoints=self.motion.waypoints,
+            path_length_m=length,
+            cost=cost,
+            fit_error_m=error,
+        )
+
+    def _paced(self, moving_s: float, limit: str) -> Curves:
+        """Lowers one limit until the motion takes nearly the time, and slows it for the rest."""
+
+        def pace(factor: float) -> Pace:
+            return replace(self.limits, **{limit: getattr(self.limits, limit) / factor})
+
+        def ideal_s(factor: float) -> float:
+            return sum(move.duration for move in self.motion.moves(pace(factor)) if move.group != HOLD)
+
+        ratio = moving_s / self.fastest.moving_s
+        if ratio < 1.01:
+            return self.slowed(moving_s)
+        quick, slow, wanted = 1.0, 4 * ratio if limit == "speed" else 100 * ratio**2, 0.995 * ratio * ideal_s(1.0)
+        while slow > (1.01 if limit == "speed" else 1.1) * quick:
+            middle = (quick * slow) ** 0.5
+            quick, slow = (middle, slow) if ideal_s(middle) <= wanted else (quick, middle)
+        curves = self._curves(pace(quick))
+        return (curves if curves.moving_s <= moving_s else self.fastest).lasting(moving_s)
+
+    def _curves(self, pace: Pace) -> Curves:
+        """Fitted, and as quick as the mission's limits allow."""
+        unit = min(self.mission.delta, self.mission.formation.d_min)
+        fits: list[Curves] = []
+        for gentleness in _GENTLENESS if self.motion.paced else _GENTLENESS[:1]:
+            moves = self.motion.moves(replace(pace, gentleness=gentleness))
+            plain = plain_fit(moves, _AIM * unit)
+            fits += [plain] if plain else []
+            if plain is None or plain.error > _PLAIN_ENOUGH * unit:
+                packed = compressed_fit(moves, 4 * _AIM * unit, self.limits.acceleration)
+                fits += [packed] if packed else []
+            if fits and min(curves.error for curves in fits) <= _GOOD_ENOUGH * unit:
+                break
+        best = min(fits, key=lambda curves: curves.error, default=None)
+        if best is None or best.error > _MOST * unit:
+            raise NoSafePlanError(self._too_long(len(moves), best, _MOST * unit))
+        return best.at_limits(self.limits.speed, self.limits.acceleration)
+
+    def _too_long(self, moves: int, best: Curves | None, allowed: float) -> str:
+        problem = f"its {moves} moves and holds need a piece each"
+        if best:
+            problem = f"the best fit is {best.error:.3g} m off, and {allowed:.3g} m is allowed"
+        cure = ", use planner.method: smooth" if self.mission.planner.method == "paper" else ""
+        return (
+            f"The mission is too long for a drone's {MEMORY_BYTES} bytes of trajectory memory: {problem}. It holds "
+            f"{MAX_PLAIN_PIECES} plain pieces, or about 90 compressed ones within {compressed.REACH_M:.0f} m of the "
+            f"origin. Use fewer goals and holds{cure}, or split the mission."
+        )
+
+
+def _length_and_cost(points: Floats, durations: Floats) -> tuple[float, float]:
+    """The centre's path length, and J."""
+    nodes, weights = np.polynomial.legendre.leggauss(16)
+    nodes, weights = (nodes + 1) / 2, weights / 2
+    velocities = bezier.derivative(points)
+    speeds = np.linalg.norm(bezier.basis(6, nodes) @ velocities.mean(axis=1), axis=-1)
+    accelerations = bezier.basis(5, nodes) @ bezier.derivative(velocities)[..., :2]
+    return float(np.sum(speeds @ weights)), float(np.sum(accelerations**2, axis=(1, 3)) @ weights @ durations**-3 / 2)

@@ -1,0 +1,1 @@
+"""What the radios can carry."""

@@ -1,0 +1,1 @@
+"""Finding a way for the formation between the obstacles."""

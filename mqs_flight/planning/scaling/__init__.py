@@ -1,0 +1,1 @@
+"""Refitting a mission to another room."""

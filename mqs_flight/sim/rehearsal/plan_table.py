@@ -1,0 +1,65 @@
+"""A plan as a table that kernels can look up."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mqs_flight.model.arrays import Floats, Ints
+from mqs_flight.model.formation import LEADERS
+from mqs_flight.model.plan import Plan
+from mqs_flight.sim.physics.compiler import PHYSICS_SOURCES, Compiler
+
+_KERNELS = ("plan_table", "paper_vehicle", "station")
+REHEARSAL_SOURCES = (
+    *PHYSICS_SOURCES,
+    "flight/guidance/follower_laws.py",
+    *(f"sim/rehearsal/{name}.py" for name in _KERNELS),
+)
+rehearsal = Compiler(*REHEARSAL_SOURCES)
+
+ORDERS = 4  # position, velocity, acceleration, jerk
+FINEST_SAMPLE_S = 0.01  # interpolating then errs by 0.03 mm at 2 m/s²
+MOST_SAMPLES = 50_000
+
+
+class Course(NamedTuple):
+    states: Floats  # (S + 1, ORDERS, 3 leaders, 3), evenly spaced over the duration
+    duration: float
+    barycentric: Floats  # (N, 3)
+    neighbours: Ints  # (N, 3)
+    weights: Floats  # (N, 3)
+
+
+def course_of(plan: Plan) -> Course:
+    times = np.linspace(0.0, plan.duration, min(math.ceil(plan.duration / FINEST_SAMPLE_S), MOST_SAMPLES) + 1)
+    states = np.empty((len(times), ORDERS, LEADERS, 3))
+    for order in range(ORDERS):
+        for index, leader in enumerate(plan.leaders):
+            states[:, order, index] = leader.evaluate(times, order)
+    formation = plan.formation
+    return Course(
+        states,
+        plan.duration,
+        np.array(formation.barycentric, np.float64, order="C"),
+        np.array(formation.neighbours, np.int64, order="C"),
+        np.array(formation.weights, np.float64, order="C"),
+    )
+
+
+@rehearsal.inner
+def look_up(course: Course, t: float, first: int | np.int64, last: int, out: Floats) -> None:
+    """Write the planned state at t of drones `first` up to `last` into `out`: (orders, N, 3), for as many orders."""
+    states, mix = course.states, course.barycentric
+    place = min(max(t / course.duration, 0.0), 1.0) * (len(states) - 1)
+    row = min(int(place), len(states) - 2)
+    share = place - row
+    for order in range(len(out)):
+        late = share if order == 0 or 0.0 <= t <= course.duration else 0.0
+        early = 1.0 - share if order == 0 or 0.0 <= t <= course.duration else 0.0
+        for axis in range(3):
+            a = early * states[row, order, 0, axis] + late * states[row + 1, order, 0, axis]
+            b = early * states[row, order, 1, axis] + late * states[row + 1, order, 1, axis]
+            c = early * states[row, order, 2, axis] + late * states[row + 1, order, 2, axis]
+            for index in range(first, last):
+                out[order, index, axis] = mix[index, 0] * a + mix[index, 1] * b + mix[index, 2] * c

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+
+from mqs_flight.flight.ports import PoseFrame
+from mqs_flight.flight.tracking.bodies import Tracker
+
+LEVEL = np.tile([0.0, 0.0, 0.0, 1.0], (3, 1))
+
+
+def places(t):
+    return np.array([[0.0, 0.0, 1.0], [0.45, 0.0, 1.0], [0.0, 0.45, 1.0]]) + np.array([t, 0.0, 0.0])
+
+
+def see(tracker, t, positions=None, quaternions=LEVEL):
+    return tracker.update(PoseFrame(t, places(t) if positions is None else positions, quaternions), t)
+
+
+@pytest.fixture
+def tracker():
+    tracker = Tracker(3)
+    for frame in range(101):
+        see(tracker, frame / 100)
+    return tracker
+
+
+def test_it_finds_the_velocity(tracker):
+    np.testing.assert_allclose(tracker.velocity, [[1, 0, 0]] * 3, atol=1e-6)
+
+
+def test_an_impossible_jump_is_rejected_and_the_body_is_taken_back(tracker):
+    sighting = see(tracker, 1.01, places(1.01) + np.array([[0, -0.8, 0], [0, 0, 0], [0, 0, 0]]))
+    assert np.isnan(sighting.positions[0]).all()
+    assert tracker.jumped.tolist() == [True, False, False]
+    assert tracker.seen_s[0] == 1.0
+    np.testing.assert_array_equal(see(tracker, 1.02).positions, places(1.02))
+
+
+def test_swapped_names_are_put_right_for_as_long_as_it_lasts(tracker):
+    for frame in range(101, 200):
+        sighting = see(tracker, frame / 100, places(frame / 100)[[1, 0, 2]])
+        np.testing.assert_array_equal(sighting.positions, places(frame / 100))
+    assert tracker.swapped.tolist() == [True, True, False]
+
+
+def test_a_hidden_body_that_latches_onto_its_neighbour_is_never_believed(tracker):
+    for frame in range(101, 300):
+        assert np.isnan(see(tracker, frame / 100, places(frame / 100)[[1, 1, 2]]).positions[0]).all()
+
+
+@pytest.mark.parametrize("bad", [[0, 0, 1, 0], [1, 0, 0, 0], [0, 0, 0, 0], [0, 0, 0, 3]])
+def test_a_flipped_or_invalid_attitude_leaves_the_position(tracker, bad):
+    for frame in range(101, 300):
+        sighting = see(tracker, frame / 100, quaternions=np.vstack([bad, LEVEL[1:]]))
+    assert np.isfinite(sighting.positions).all()
+    assert np.isnan(sighting.quaternions[:, 0]).tolist() == tracker.flipped.tolist() == [True, False, False]
+
+
+def test_the_other_sign_of_a_quaternion_is_no_flip(tracker):
+    assert np.isfinite(see(tracker, 1.01, quaternions=-LEVEL).quaternions).all()
+
+
+def test_a_burst_of_late_frames_and_a_return_after_a_gap_are_believed(tracker):
+    for frame in range(101, 109):
+        assert np.isfinite(see(tracker, 1.08, places(frame / 100)).positions).all()
+    assert np.isfinite(see(tracker, 1.6, places(1.5)).positions).all()
+
+
+def test_infinite_positions_are_rejected_even_at_first_sight():
+    assert np.isnan(see(Tracker(3), 0.0, np.full((3, 3), np.inf)).positions).all()

@@ -1,0 +1,108 @@
+import re
+from dataclasses import replace
+
+import pytest
+from hypothesis import given, settings
+
+from mqs_flight.formats.fleet.fleet_file import load_fleet, save_fleet
+from mqs_flight.model.errors import InputError
+from mqs_flight.model.fleet import FleetDrone, Positioning
+from tests.formats.damaged_text import damaged
+from tests.formats.mission_examples import manual_example
+
+# Format 1, with every key of its first release. It must stay readable as it is.
+EVERY_KEY = """\
+format: 1
+positioning:
+  system: optitrack
+  host: localhost
+  port: 1511
+  axes: [x, -z, y]
+  units: mm
+  latency_s: 2e-2
+  send_orientation: no
+  options: {interface_ip: 127.0.0.1, port_command: 1510}
+dongle: 2.0
+drones:
+  - name: 007
+    uri: radio://0/80/2M/E7E7E7E701
+    body: Rigid Body 1
+    airframe: cf21plus
+    mass_kg: 0.036
+    position_m: [1, 2, 0]
+    parameters: {ctrlMel.kp_z: 1.5}
+  - {name: "1e3", uri: RADIO://1/80/2m/e7e7e7e702}
+  - {name: spare, uri: radio://0/80/2M/E7E7E7E701, enabled: false}
+  - {name: "=<b>Süd", uri: udp://127.0.0.1:19850}
+"""
+
+
+def load(folder, text):
+    (folder / "fleet.yaml").write_bytes(text if isinstance(text, bytes) else text.encode())
+    return load_fleet(folder)
+
+
+def test_format_1_with_every_key(tmp_path):
+    fleet = load(tmp_path, EVERY_KEY)
+    options = {"interface_ip": "127.0.0.1", "port_command": "1510"}
+    assert fleet.positioning == Positioning(
+        "optitrack", "localhost", 1511, ("x", "-z", "y"), 0.001, 0.02, False, options
+    )
+    assert fleet.drones == (
+        FleetDrone(
+            "007", "radio://0/80/2M/E7E7E7E701", "Rigid Body 1", "cf21plus", 0.036, (1, 2, 0), {"ctrlMel.kp_z": 1.5}
+        ),
+        FleetDrone("1e3", "radio://1/80/2M/E7E7E7E702", "1e3"),
+        FleetDrone("=<b>Süd", "udp://127.0.0.1:19850", "=<b>Süd"),
+    )
+    assert (fleet.dongle, fleet.unsupported, fleet.notes) == ("2.0", (), ())
+
+
+def test_the_example_in_the_manual(tmp_path):
+    assert [drone.body for drone in load(tmp_path, manual_example("fleet.md")).drones] == ["cf1", "Rigid Body 2", "cf3"]
+
+
+def test_a_saved_fleet_is_read_back(tmp_path):
+    fleet = replace(load(tmp_path, EVERY_KEY), dongle="pa")
+    save_fleet(fleet, fleet.source)
+    assert load_fleet(fleet.source) == fleet
+    assert [path.name for path in tmp_path.iterdir()] == ["fleet.yaml"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("e7e7e7e702", "e7e7e7e701", "line 20, drones.1.uri: duplicate URI: 1e3 at radio://1/80/2M/E7E7E7E701"),
+        ("enabled: false", "enabled: true", "line 21, drones.2.uri: duplicate URI"),
+        ('"1e3"', "007", "two drones are named '007'"),
+        ("Rigid Body 1", "1e3", "has the same rigid body as 007"),
+        ("1/80/2m", "1/126/2m", "channel 126, which does not exist"),
+        ("RADIO://", "radio:/", "is not a Crazyflie's URI"),
+        (":19850", ":99999", "is not a Crazyflie's URI"),
+        ("0.036", "36", "line 17, drones.0.mass_kg: 36 kg is no Crazyflie's mass"),
+        ("0.036", ".nan", "is NaN"),
+        ("mass_kg", "mass", "line 17: unknown key 'mass' in drones.0. Did you mean 'mass_kg'?"),
+        ("-z", "z", "mirror the room"),
+        ("-z", "x", "name an axis twice"),
+        ("  host: localhost\n", "", "optitrack needs a host"),
+        ("optitrack", "optitrak", "Did you mean 'optitrack'?"),
+        ("ctrlMel.kp_z", "kp_z", "Write group.name"),
+        ("format: 1", "format: 3", "from a newer mqs"),
+        (EVERY_KEY, "arena: {}", "is a mission or a map, not a fleet"),
+    ],
+    ids=lambda text: text[-20:],
+)
+def test_each_mistake_has_its_own_message(tmp_path, old, new, message):
+    with pytest.raises(InputError, match=f"fleet.yaml.*{re.escape(message)}"):
+        load(tmp_path, EVERY_KEY.replace(old, new))
+
+
+@settings(max_examples=200)
+@given(data=damaged(EVERY_KEY))
+def test_a_damaged_fleet_gives_a_fleet_or_a_clear_error(tmp_path_factory, data):
+    try:
+        fleet = load(tmp_path_factory.getbasetemp(), data)
+    except InputError as error:
+        assert "fleet.yaml" in str(error)
+    else:
+        assert len({drone.uri for drone in fleet.drones}) == len(fleet.drones) > 0
