@@ -57,11 +57,6 @@ def finite_rows(points: Floats) -> Bools:
     return np.isfinite(points[:, 0] + points[:, 1] + points[:, 2])
 
 
-def lengths(vectors: Floats) -> Floats:
-    """(S,) the norms of (S, 3), several times quicker than `numpy.linalg.norm`."""
-    return np.sqrt(np.einsum("sk,sk->s", vectors, vectors, dtype=float))
-
-
 def sample_period(t: Floats) -> float:
     """The usual step between distinct times; 0 if there is none."""
     steps = np.diff(t)

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mqs_flight.flight.operator import Order
-from mqs_flight.flight.phases import Sortie
+from mqs_flight.flight.phases import Phases
 from mqs_flight.flight.ports import Drone, Recorder
 from mqs_flight.flight.preflight.checks import Check
 from mqs_flight.flight.preflight.procedure import Preflight
 from mqs_flight.flight.safety import last_resort
-from mqs_flight.flight.setup import Briefing, Setup
+from mqs_flight.flight.setup import FlightJob, Setup
 from mqs_flight.flight.station import Station, Steps
 from mqs_flight.flight.warm_up import warm_up
 from mqs_flight.model.plan import Plan
@@ -39,23 +39,23 @@ def check_on_ground(station: Station, plan: Plan | None) -> Preflight:
     return preflight
 
 
-def fly(station: Station, briefing: Briefing, earlier_checks: Sequence[Check] = ()) -> FlightResult:
+def fly(station: Station, job: FlightJob, earlier_checks: Sequence[Check] = ()) -> FlightResult:
     """From connecting to closing. Once a motor may be turning, no error gets out before the swarm is down."""
     result = FlightResult(checks=list(earlier_checks))
     try:
-        warm_up(briefing.plan)
+        warm_up(job.plan)
         station.enter(Phase.PREFLIGHT)
         for note in station.swarm.notes:
             station.announce(None, "radio", "note", note)
-        preflight = Preflight(station, briefing.plan)
+        preflight = Preflight(station, job.plan)
         _drive(station, preflight.run())
         result.checks += preflight.checks
         if station.recorder:
-            header = flight_header(station.setup, briefing, station.order, station.drones)
+            header = flight_header(station.setup, job, station.order, station.drones)
             record_start(station.recorder, header, result.checks, station.now)
         station.begun = True
         if preflight.passed and _consented(station, preflight):
-            _fly_checked(station, briefing, preflight, result)
+            _fly_checked(station, job, preflight, result)
         elif preflight.interrupted:
             station.announce(None, "operator", "refuse", "the checks were interrupted")
         station.enter(Phase.DONE)
@@ -65,16 +65,16 @@ def fly(station: Station, briefing: Briefing, earlier_checks: Sequence[Check] = 
     return result
 
 
-def flight_header(setup: Setup, briefing: Briefing, order: Iterable[int], drones: Sequence[Drone] = ()) -> FlightHeader:
+def flight_header(setup: Setup, job: FlightJob, order: Iterable[int], drones: Sequence[Drone] = ()) -> FlightHeader:
     """`order` holds the fleet index of each id; `drones`, in the order of the ids, are those that were reached."""
-    flight, entries = briefing.mission.flight, [setup.fleet.drones[index] for index in order]
-    versions = dict(briefing.versions)
+    flight, entries = job.mission.flight, [setup.fleet.drones[index] for index in order]
+    versions = dict(job.versions)
     for entry, drone in zip(entries, drones, strict=False):
         versions |= {f"{entry.name} {part}": version for part, version in drone.versions().items()}
     return FlightHeader(
-        kind=briefing.kind,
-        plan=briefing.plan,
-        mission=briefing.mission.document,
+        kind=job.kind,
+        plan=job.plan,
+        mission=job.mission.document,
         names=tuple(entry.name for entry in entries),
         uris=tuple(entry.uri for entry in entries),
         positioning=setup.fleet.positioning.system,
@@ -82,7 +82,7 @@ def flight_header(setup: Setup, briefing: Briefing, order: Iterable[int], drones
         coupling=flight.coupling,
         parameters=tuple(dict(drone.parameters()) for drone in drones) or ({},) * len(entries),
         versions=versions,
-        seed=briefing.seed,
+        seed=job.seed,
         assumed_latency_s=setup.fleet.positioning.latency_s,
     )
 
@@ -132,17 +132,17 @@ def _consented(station: Station, preflight: Preflight) -> bool:
     return not any(drones.any() for drones in changes.values())
 
 
-def _fly_checked(station: Station, briefing: Briefing, preflight: Preflight, result: FlightResult) -> None:
+def _fly_checked(station: Station, job: FlightJob, preflight: Preflight, result: FlightResult) -> None:
     assert preflight.placement
-    sortie = Sortie(station, briefing, preflight.placement, preflight.floor)
-    if station.operator.order() != Order.NONE:  # given while the sortie was being worked out
+    phases = Phases(station, job, preflight.placement, preflight.floor)
+    if station.operator.order() != Order.NONE:  # given while the phases was being worked out
         station.announce(None, "operator", "refuse", "cancelled before arming")
         return
     station.operator.take_stop(station.swarm.emergency_stop)
     try:
-        _drive(station, sortie.run())
+        _drive(station, phases.run())
     except BaseException as error:  # a caller's Ctrl-C and `sys.exit` too
-        result.outcome, pilot = "aborted", sortie.pilot
+        result.outcome, pilot = "aborted", phases.pilot
         aloft = np.flatnonzero(pilot.active & ~(pilot.landing & pilot.watch.on_floor())).tolist()
         try:
             place = traceback.extract_tb(error.__traceback__)[-1]
@@ -154,13 +154,13 @@ def _fly_checked(station: Station, briefing: Briefing, preflight: Preflight, res
             raise
         return
     cut_by_operator = station.operator.order() == Order.STOP
-    result.outcome = "completed" if sortie.completed and not cut_by_operator else "aborted"
-    result.setpoint_rate_hz = sortie.setpoint_rate_hz
-    if sortie.refusal:
+    result.outcome = "completed" if phases.completed and not cut_by_operator else "aborted"
+    result.setpoint_rate_hz = phases.setpoint_rate_hz
+    if phases.refusal:
         result.outcome = "refused"
-        result.checks.append(sortie.refusal)
+        result.checks.append(phases.refusal)
     if station.watchdog:
-        _drive(station, _disarm_watchdogs(station, np.flatnonzero(~sortie.pilot.cut).tolist()))
+        _drive(station, _disarm_watchdogs(station, np.flatnonzero(~phases.pilot.cut).tolist()))
 
 
 def _disarm_watchdogs(station: Station, indices: list[int]) -> Steps:

@@ -14,10 +14,9 @@ from mqs_flight.flight.pilot import Pilot
 from mqs_flight.flight.preflight.checks import Check
 from mqs_flight.flight.preflight.slots import SLOW_FLIGHT_ERROR_M, LandingChart, Placement
 from mqs_flight.flight.safety.avoidance import Airspace
-from mqs_flight.flight.safety.signals import lengths
-from mqs_flight.flight.setup import Briefing
+from mqs_flight.flight.setup import FlightJob
 from mqs_flight.flight.station import Station, Steps
-from mqs_flight.model.arrays import Floats
+from mqs_flight.model.arrays import Floats, lengths
 from mqs_flight.model.formation import LEADERS
 from mqs_flight.model.profile import MELLINGER
 from mqs_flight.model.record import Phase
@@ -40,14 +39,14 @@ class _StopError(Exception):
     """The flight must end early."""
 
 
-class Sortie:
+class Phases:
     """Building this does all the slow work, so that none is left for the air."""
 
-    def __init__(self, station: Station, briefing: Briefing, placement: Placement, floor: float) -> None:
-        self._station, self._plan, self._placement = station, briefing.plan, placement
-        self._watchdog = briefing.mission.flight.watchdog
+    def __init__(self, station: Station, job: FlightJob, placement: Placement, floor: float) -> None:
+        self._station, self._plan, self._placement = station, job.plan, placement
+        self._watchdog = job.mission.flight.watchdog
         airspace = Airspace(self._plan.arena, floor, self._plan.epsilon)
-        self.pilot = Pilot(station, briefing, airspace, placement.ground)
+        self.pilot = Pilot(station, job, airspace, placement.ground)
         self._forming = placement.forming(self.pilot.first_yaws, self.pilot.slowness)
         self._mission = Route.of_plan(self._plan)
         self._forming_chart, self._mission_chart = (

@@ -12,12 +12,12 @@ from mqs_flight.flight.operator import Order
 from mqs_flight.flight.ports import Request
 from mqs_flight.flight.safety.avoidance import Airspace, Hazards
 from mqs_flight.flight.safety.rules import Action, Response, Signal, Supervisor, response_table
-from mqs_flight.flight.safety.signals import Watch, lengths
-from mqs_flight.flight.setup import Briefing
+from mqs_flight.flight.safety.signals import Watch
+from mqs_flight.flight.setup import FlightJob
 from mqs_flight.flight.station import TICK_S, Pace, Station
 from mqs_flight.flight.tracking.bodies import Sighting
 from mqs_flight.model import attitude
-from mqs_flight.model.arrays import Bools, Floats
+from mqs_flight.model.arrays import Bools, Floats, lengths
 from mqs_flight.model.record import Frame, Phase
 
 LANDING_SPEED = 0.35  # m/s, mean
@@ -33,9 +33,9 @@ SILENT_MOCAP_S = 0.05  # after this, empty frames are logged, so that the gap sh
 class Pilot:
     """Drones are indexed by id. The sequence of phases steers this through its public attributes."""
 
-    def __init__(self, station: Station, briefing: Briefing, airspace: Airspace, ground: Floats) -> None:
-        plan, radio, count = briefing.plan, station.setup.radio, station.count
-        self._station, self._settings, self._ground = station, briefing.mission.flight, ground
+    def __init__(self, station: Station, job: FlightJob, airspace: Airspace, ground: Floats) -> None:
+        plan, radio, count = job.plan, station.setup.radio, station.count
+        self._station, self._settings, self._ground = station, job.mission.flight, ground
         self.first_yaws = np.nan_to_num(attitude.yaw(station.tracker.quaternion))
         lag_s, self.slowness = (0.0, 1.0) if station.setup.feeds_forward else (PID_LAG_S, PID_SLOWNESS)
         self.course = Course(ground, self.first_yaws, airspace, plan.formation, self._settings, lag_s)

@@ -37,7 +37,7 @@ class Setup:
 
 
 @dataclass(frozen=True)
-class Briefing:
+class FlightJob:
     mission: Mission
     plan: Plan
     kind: str  # dry-run | flight

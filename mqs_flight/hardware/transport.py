@@ -28,7 +28,7 @@ class Kind(IntEnum):
 
 
 @dataclass(slots=True)
-class Parcel:
+class QueuedPacket:
     """A packet on its way to a drone."""
 
     packet: bytes
@@ -47,7 +47,13 @@ class Line:
 
     def __init__(self) -> None:
         # Indexed by Kind. Where the length is 1, the newest replaces a waiting one.
-        self.outbox: tuple[deque[Parcel], ...] = (deque(), deque(maxlen=1), deque(), deque(maxlen=1), deque(maxlen=1))
+        self.outbox: tuple[deque[QueuedPacket], ...] = (
+            deque(),
+            deque(maxlen=1),
+            deque(),
+            deque(maxlen=1),
+            deque(maxlen=1),
+        )
         self.inbox: deque[tuple[bytes, float]] = deque()  # packets from the drone, with their times of arrival
         self._streams = (Kind.SETPOINT, Kind.POSE)  # whose turn is first
 
@@ -63,40 +69,40 @@ class Line:
         self.setpoints = 0
         self.poses = 0
 
-    def post(self, parcel: Parcel) -> None:
-        self.outbox[parcel.kind].append(parcel)
+    def post(self, entry: QueuedPacket) -> None:
+        self.outbox[entry.kind].append(entry)
 
-    def take(self, now: float) -> Parcel | None:
-        """The most urgent waiting parcel. Setpoints and poses take turns, so that neither starves the other."""
+    def take(self, now: float) -> QueuedPacket | None:
+        """The most urgent waiting entry. Setpoints and poses take turns, so that neither starves the other."""
         outbox = self.outbox
         if outbox[0] or outbox[1] or outbox[2]:
             for kind in (Kind.EMERGENCY, Kind.KEEP_ALIVE, Kind.COMMAND):
-                if parcel := self.take_kind(kind, now):
-                    return parcel
+                if entry := self.take_kind(kind, now):
+                    return entry
         first, second = self._streams
-        if outbox[first] and (parcel := self.take_kind(first, now)):
+        if outbox[first] and (entry := self.take_kind(first, now)):
             self._streams = (second, first)
-            return parcel
+            return entry
         return self.take_kind(second, now) if outbox[second] else None
 
-    def take_kind(self, kind: Kind, now: float) -> Parcel | None:
+    def take_kind(self, kind: Kind, now: float) -> QueuedPacket | None:
         """For a transport with an order of its own. It must not send a setpoint while a command waits."""
         try:
-            parcel = self.outbox[kind].popleft()
+            entry = self.outbox[kind].popleft()
         except IndexError:
             return None
-        return None if kind >= Kind.SETPOINT and now - parcel.posted_s > STALE_S else parcel
+        return None if kind >= Kind.SETPOINT and now - entry.posted_s > STALE_S else entry
 
-    def delivered(self, parcel: Parcel, now: float) -> None:
-        """The drone has acknowledged the parcel or, where nothing is acknowledged, it has gone out."""
-        parcel.delivered_s = now
-        if parcel.kind is Kind.SETPOINT:
+    def delivered(self, entry: QueuedPacket, now: float) -> None:
+        """The drone has acknowledged the entry or, where nothing is acknowledged, it has gone out."""
+        entry.delivered_s = now
+        if entry.kind is Kind.SETPOINT:
             self.setpoints += 1
-        elif parcel.kind is Kind.POSE:
+        elif entry.kind is Kind.POSE:
             self.poses += 1
         else:
             return
-        delay, mean = now - parcel.posted_s, self.delay_s
+        delay, mean = now - entry.posted_s, self.delay_s
         self.delay_s = delay if math.isnan(mean) else mean + _DELAY_SMOOTHING * (delay - mean)
 
     def heard(self, packet: bytes | None, now: float) -> None:
@@ -125,12 +131,12 @@ class Transport(Protocol):
         """Stop serving it, and drop what waits."""
 
     def wake(self) -> None:
-        """Parcels have been posted. Called from any thread or a signal handler, so it takes no lock."""
+        """Packets have been posted. Called from any thread or a signal handler, so it takes no lock."""
 
-    def broadcast(self, parcels: Mapping[int, Parcel]) -> bool:
+    def broadcast(self, entries: Mapping[int, QueuedPacket]) -> bool:
         """Send one command to these drones at the same instant, or return False and send nothing.
 
-        The parcels hold equal packets, which other drones ignore. Each is passed to its line's `delivered` when the
+        The entries hold equal packets, which other drones ignore. Each is passed to its line's `delivered` when the
         last copy has gone out. The adapter sends it again, by unicast, to a drone that does not reply.
         """
 

@@ -1,8 +1,12 @@
 """Angles of x y z w quaternions, for one or for an array of them."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from mqs_flight.model.arrays import Floats
+
+Angle = TypeVar("Angle", float, Floats)
 
 
 def tilt(quaternions: Floats) -> Floats:
@@ -15,6 +19,6 @@ def yaw(quaternions: Floats) -> Floats:
     return np.arctan2(2.0 * (w * z + x * y), 1.0 - 2.0 * (y * y + z * z))
 
 
-def wrapped(angle: Floats) -> Floats:
+def wrapped(angle: Angle) -> Angle:
     """The same angle within ±π."""
     return (angle + np.pi) % (2.0 * np.pi) - np.pi

@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Mapping
 from operator import attrgetter
 
-from mqs_flight.hardware.transport import NULL_PACKET, Line, Parcel
+from mqs_flight.hardware.transport import NULL_PACKET, Line, QueuedPacket
 from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.radio import DONGLES, HARDWARE_RETRIES, NO_RADIO, Dongle, RadioBudget, parse_radio_uri
 from mqs_flight.sim.firmware.board import Board
@@ -28,7 +28,7 @@ class _RadioLink:
         parts = parse_radio_uri(uri)
         self.channel, self.data_rate = (parts.channel, parts.data_rate) if parts else (0, "2M")
         self.pause_s = 1 / parts.rate_limit if parts and parts.rate_limit else 0.0
-        self.parcel: Parcel | None = None  # in hand; None is a poll
+        self.entry: QueuedPacket | None = None  # in hand; None is a poll
         self.arrived = False  # the drone has it, though no acknowledgement has come back yet
         self.answer: bytes | None = None  # what the acknowledgement carries
         self.staged: bytes | None = None  # and what the next one will
@@ -37,14 +37,14 @@ class _RadioLink:
         """For each packet received, the flight controller hands one to the radio chip, for the next acknowledgement.
         So a reply comes back with the second packet after its request."""
         self.answer, self.staged = self.staged, self.board.next_reply()
-        self.board.receive(self.parcel.packet if self.parcel else NULL_PACKET)
+        self.board.receive(self.entry.packet if self.entry else NULL_PACKET)
         self.arrived = True
 
     def acknowledge(self, now: float) -> None:
-        if self.parcel:
-            self.line.delivered(self.parcel, now)
+        if self.entry:
+            self.line.delivered(self.entry, now)
         self.line.heard(self.answer, now)
-        self.parcel, self.arrived = None, False
+        self.entry, self.arrived = None, False
 
 
 class _Radio:
@@ -86,7 +86,7 @@ class _Radio:
     def _finish(self, link: _RadioLink, now: float) -> None:
         self._current = None
         if self._arrives and not link.arrived:
-            if link.parcel:  # a poll changes nothing in flight, so the lab need not catch up for it
+            if link.entry:  # a poll changes nothing in flight, so the lab need not catch up for it
                 self._lab.advance(now)
             link.arrive()
         if not self._acknowledged:
@@ -99,7 +99,7 @@ class _Radio:
             self._take_turn(link, now)
 
     def _take_turn(self, link: _RadioLink, now: float) -> None:
-        link.parcel = link.line.take(now)
+        link.entry = link.line.take(now)
         self._turns.append(link)
 
     def _schedule(self, now: float) -> None:
@@ -119,7 +119,7 @@ class _Radio:
                     if self._random() >= self._loss:
                         self._acknowledged, retries = True, attempt
                         break
-        sent = len(link.parcel.packet) if link.parcel else 1
+        sent = len(link.entry.packet) if link.entry else 1
         duration = self._timing.exchange_time(sent, len(link.staged or NULL_PACKET), retries, link.data_rate)
         if (last := self._addressed) is not link:
             others = (last.channel != link.channel) + (last.data_rate != link.data_rate) if last else 0
@@ -159,7 +159,7 @@ class StockAir:
     def wake(self) -> None:
         """Packets move only in `run`."""
 
-    def broadcast(self, parcels: Mapping[int, Parcel]) -> bool:
+    def broadcast(self, entries: Mapping[int, QueuedPacket]) -> bool:
         return False
 
     def close(self) -> None:

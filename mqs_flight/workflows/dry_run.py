@@ -28,7 +28,7 @@ from mqs_flight.sim.testbed import Testbed
 from mqs_flight.workflows.flight_files import fly_to_files
 from mqs_flight.workflows.output import Result, output_folder
 from mqs_flight.workflows.planning import make_plan, mission_profile
-from mqs_flight.workflows.preparing import Prepared, crew, prepare, require_crazyflies, require_radio
+from mqs_flight.workflows.preparing import Prepared, flying_fleet, prepare, require_crazyflies, require_radio
 
 PLACING_ERROR_M, PLACING_ERROR_RAD = 0.025, 0.15  # of a drone that is set down by hand
 TRUTH_BATCH = 500  # frames
@@ -43,20 +43,20 @@ def dry_run(
     faults: Sequence[str] = (),
     realtime: bool = False,
     plan: Plan | None = None,
-    attendance: AbstractContextManager[Operator] | None = None,
+    console: AbstractContextManager[Operator] | None = None,
     progress: Progress = silent,
 ) -> Result:
     """Plan, unless a plan of this mission and fleet is given; fly; and write the files."""
     require_crazyflies(mission)
     staged = [parse_fault(text, mission.formation.count) for text in faults]
-    fleet = fleet and crew(fleet, mission)
+    fleet = fleet and flying_fleet(fleet, mission)
     require_radio(mission, fleet)
     if output is not None:
         output_folder(output, mission.name, "dry-run")  # refuse a taken folder before the work
     flight = MockFlight(mission, plan or make_plan(mission, fleet, progress), seed, fleet, staged, realtime=realtime)
     folder = output_folder(output, mission.name, "dry-run")
-    attendance = attendance or nullcontext(Unattended())
-    return fly_to_files(flight.prepared, folder, attendance, flight.run, flight.describe, progress)
+    console = console or nullcontext(Unattended())
+    return fly_to_files(flight.prepared, folder, console, flight.run, flight.describe, progress)
 
 
 class MockFlight:
@@ -94,7 +94,7 @@ class MockFlight:
         return Station(setup, clock, testbed.swarm, poses, _Witness(self, recorder), operator or Unattended())
 
     def run(self, recorder: Recorder | None = None, operator: Operator | None = None) -> FlightResult:
-        return loop.fly(self.station(recorder, operator), self.prepared.briefing, self.prepared.checks)
+        return loop.fly(self.station(recorder, operator), self.prepared.job, self.prepared.checks)
 
     def describe(self, result: FlightResult) -> dict[str, Any]:
         """The keys that a dry run adds to the summary."""

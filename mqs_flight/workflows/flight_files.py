@@ -20,7 +20,7 @@ from mqs_flight.workflows.preparing import Prepared
 
 def refuse(prepared: Prepared, recorder: Recorder, checks: Sequence[Check]) -> FlightResult:
     """A flight that ends before any drone was reached still leaves a log that says why."""
-    header = flight_header(prepared.setup, prepared.briefing, range(len(prepared.setup.fleet.drones)))
+    header = flight_header(prepared.setup, prepared.job, range(len(prepared.setup.fleet.drones)))
     record_start(recorder, header, checks, 0.0)
     return FlightResult("refused", list(checks))
 
@@ -28,16 +28,16 @@ def refuse(prepared: Prepared, recorder: Recorder, checks: Sequence[Check]) -> F
 def fly_to_files(
     prepared: Prepared,
     folder: Path,
-    attendance: AbstractContextManager[Operator],
+    console: AbstractContextManager[Operator],
     fly: Callable[[Recorder, Operator], FlightResult],
     describe: Callable[[FlightResult], Mapping[str, Any]],
     progress: Progress,
 ) -> Result:
     """`describe` gives the summary's extra keys."""
     progress("writing the plan", None)
-    write_plan(prepared.briefing.plan, folder)
+    write_plan(prepared.job.plan, folder)
     log, result = LogWriter(folder / LOG_NAME), FlightResult("aborted")
-    with attendance as operator:
+    with console as operator:
         try:
             for check in prepared.checks:
                 operator.tell(check)

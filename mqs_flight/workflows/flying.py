@@ -33,18 +33,18 @@ from mqs_flight.planning.radio.budget import radio_budget
 from mqs_flight.workflows.flight_files import fly_to_files, refuse
 from mqs_flight.workflows.output import Result, output_folder
 from mqs_flight.workflows.planning import fleet_profiles, make_plan
-from mqs_flight.workflows.preparing import crew, prepare, require_crazyflies, require_radio, setup_checks
+from mqs_flight.workflows.preparing import flying_fleet, prepare, require_crazyflies, require_radio, setup_checks
 
 
 def fly(
     mission: Mission,
     fleet: Fleet,
     output: Path | None,
-    attendance: AbstractContextManager[Operator],
+    console: AbstractContextManager[Operator],
     progress: Progress = silent,
 ) -> Result:
     require_crazyflies(mission)
-    fleet = crew(fleet, mission)
+    fleet = flying_fleet(fleet, mission)
     require_radio(mission, fleet)
     if output is not None:
         output_folder(output, mission.name, "flight")  # refuse a taken folder before the work
@@ -57,18 +57,18 @@ def fly(
             except RefusedError as error:
                 operator.tell(check := Check("radio", None, "fail", str(error)))
                 return refuse(prepared, recorder, [*prepared.checks, check])
-            return loop.fly(station, prepared.briefing, prepared.checks)
+            return loop.fly(station, prepared.job, prepared.checks)
 
     def describe(result: FlightResult) -> dict[str, Any]:
         return {"radios": prepared.setup.radio.radios, "setpoint_rate_hz": result.setpoint_rate_hz}
 
-    return fly_to_files(prepared, output_folder(output, mission.name, "flight"), attendance, run, describe, progress)
+    return fly_to_files(prepared, output_folder(output, mission.name, "flight"), console, run, describe, progress)
 
 
 def check(
     mission: Mission | None,
     fleet: Fleet,
-    attendance: AbstractContextManager[Operator],
+    console: AbstractContextManager[Operator],
     *,
     offline: bool,
     progress: Progress = silent,
@@ -78,7 +78,7 @@ def check(
     places = {drone.name: drone.position_m and list(drone.position_m) for drone in fleet.drones}
     if offline and plan:
         found += _usual_places(setup.fleet, plan)
-    with attendance as operator:
+    with console as operator:
         for each in found:
             operator.tell(each)
         if not offline and passed(found):
@@ -100,14 +100,14 @@ def _check_files(mission: Mission | None, fleet: Fleet, progress: Progress) -> t
         short = f"{len(fleet.drones)} drone(s), but {mission.name} needs {mission.formation.count}"
         found.append(Check("fleet", None, "fail", f"{short}. Add drones, or lower formation.followers."))
     elif mission:
-        fleet = crew(fleet, mission)
+        fleet = flying_fleet(fleet, mission)
         stage = "radio"
         try:
             require_radio(mission, fleet)
             stage = "plan"
             require_crazyflies(mission)
             prepared = prepare(mission, make_plan(mission, fleet, progress), fleet, seed=None)
-            return prepared.setup, prepared.briefing.plan, list(prepared.checks)
+            return prepared.setup, prepared.job.plan, list(prepared.checks)
         except (NoSafePlanError, RefusedError) as error:
             found.append(Check(stage, None, "fail", str(error)))
     flight = mission.flight if mission else FlightSettings()

@@ -10,7 +10,7 @@ from mqs_flight.flight.preflight import checks
 from mqs_flight.flight.preflight.checks import Check
 from mqs_flight.flight.preflight.procedure import PLANNED_PARAMETERS
 from mqs_flight.flight.preflight.slots import floor_height
-from mqs_flight.flight.setup import Briefing, Setup
+from mqs_flight.flight.setup import FlightJob, Setup
 from mqs_flight.model.errors import InputError, RefusedError
 from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.mission import Mission
@@ -24,7 +24,7 @@ LIBRARIES = ("cflib", "numpy", "scipy", "numba", "mcap")
 @dataclass(frozen=True)
 class Prepared:
     setup: Setup
-    briefing: Briefing
+    job: FlightJob
     checks: tuple[Check, ...]
 
 
@@ -34,7 +34,7 @@ def require_crazyflies(mission: Mission) -> None:
         raise RefusedError(f"{mission.name} is for the paper's own vehicle. Refit it for Crazyflies: {cure}")
 
 
-def crew(fleet: Fleet, mission: Mission) -> Fleet:
+def flying_fleet(fleet: Fleet, mission: Mission) -> Fleet:
     """The fleet's first drones, as many as the mission needs."""
     have, need = len(fleet.drones), mission.formation.count
     if have < need:
@@ -57,8 +57,8 @@ def prepare(mission: Mission, plan: Plan, fleet: Fleet, *, seed: int | None) -> 
     real = seed is None
     setup = Setup(fleet, fleet_profiles(mission_profile(mission), fleet), plan.radio)
     versions = {"mqs": __version__, "python": platform.python_version()} | {name: version(name) for name in LIBRARIES}
-    briefing = Briefing(mission, plan, "flight" if real else "dry-run", versions, seed)
-    return Prepared(setup, briefing, (*setup_checks(setup, real=real), *_plan_checks(plan, real=real)))
+    job = FlightJob(mission, plan, "flight" if real else "dry-run", versions, seed)
+    return Prepared(setup, job, (*setup_checks(setup, real=real), *_plan_checks(plan, real=real)))
 
 
 def setup_checks(setup: Setup, *, real: bool) -> Iterator[Check]:

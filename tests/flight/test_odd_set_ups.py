@@ -79,10 +79,10 @@ def test_without_a_console_only_a_second_ctrl_c_ends_the_last_resort(first, seco
     refusals, land = [Request(done=True, error="busy")], station.drones[0].land
     station.drones[0].land = lambda *given: refusals.pop() if refusals else land(*given)
     if first is ValueError:
-        loop.fly(station, flight.prepared.briefing)
+        loop.fly(station, flight.prepared.job)
     else:
         with pytest.raises(first):
-            loop.fly(station, flight.prepared.briefing)
+            loop.fly(station, flight.prepared.job)
     truth = flight.describe(loop.FlightResult())["truth"]
     assert (truth["crashed"], truth["landed"]) == (crashed, [] if crashed else EVERYONE)
 

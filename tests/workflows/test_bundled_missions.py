@@ -58,6 +58,6 @@ def test_indoor_is_forced_round_and_up_into_the_papers_final_shape():
 def test_a_bundled_mission_holds_delta_in_a_dry_run(name):
     flight = staged(mission=(name,))
     result, truth = flown(flight)
-    plan = flight.prepared.briefing.plan
+    plan = flight.prepared.job.plan
     assert (result.outcome, truth["collisions"], len(truth["landed"])) == ("completed", 0, plan.formation.count)
     assert truth["max_deviation_m"] < plan.delta

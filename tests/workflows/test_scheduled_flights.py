@@ -20,7 +20,7 @@ SMALL = ("small-lab", "flight.link=scheduled", "planner.duration=10")
 def held_delta(flight):
     """The result of a flight that ended well."""
     result, truth = flown(flight)
-    plan = flight.prepared.briefing.plan
+    plan = flight.prepared.job.plan
     assert (result.outcome, truth["collisions"], len(truth["landed"])) == ("completed", 0, plan.formation.count)
     assert truth["max_deviation_m"] < plan.delta
     return result

@@ -45,7 +45,7 @@ def tick_work(name: str, overrides: list[str], target_ms: int, folder: Path) -> 
 
     station.clock.sleep_until = timed
     gc.freeze()
-    result = loop.fly(station, replace(flight.prepared.briefing, kind="flight"))
+    result = loop.fly(station, replace(flight.prepared.job, kind="flight"))
     log.finish(result.outcome)
     median, p99, most = 1e3 * np.percentile(work, [50, 99, 100])
     measured = f"p99 {p99:.2f} ms (median {median:.2f}, most {most:.1f}; {result.outcome})"

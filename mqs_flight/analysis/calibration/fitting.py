@@ -12,9 +12,8 @@ from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
 from mqs_flight.analysis.calibration.legs import Leg, variants
-from mqs_flight.analysis.spans import lengths
 from mqs_flight.model.airframe import AIRFRAMES
-from mqs_flight.model.arrays import Floats
+from mqs_flight.model.arrays import Floats, lengths
 from mqs_flight.model.profile import MELLINGER
 from mqs_flight.model.progress import Progress
 from mqs_flight.model.simulation import SimulationSettings

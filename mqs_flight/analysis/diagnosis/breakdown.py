@@ -11,8 +11,8 @@ import numpy as np
 
 from mqs_flight.analysis.judgement import DroneResult, Judgement
 from mqs_flight.analysis.spacing import resampled
-from mqs_flight.analysis.spans import finite_rows, lengths, sample_period
-from mqs_flight.model.arrays import Floats, Ints
+from mqs_flight.analysis.spans import finite_rows, sample_period
+from mqs_flight.model.arrays import Floats, Ints, lengths
 from mqs_flight.model.formation import LEADERS
 from mqs_flight.model.record import FlightRecord
 

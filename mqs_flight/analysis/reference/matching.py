@@ -13,8 +13,8 @@ from scipy import fft
 from scipy.optimize import linear_sum_assignment, minimize, minimize_scalar
 
 from mqs_flight.analysis.spacing import resampled
-from mqs_flight.analysis.spans import finite_rows, lengths
-from mqs_flight.model.arrays import Floats
+from mqs_flight.analysis.spans import finite_rows
+from mqs_flight.model.arrays import Floats, lengths
 from mqs_flight.model.record import Track
 
 NOISE_M2 = 0.01**2  # no fit counts as better than this

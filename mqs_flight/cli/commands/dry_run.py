@@ -47,7 +47,7 @@ def command(
             fleet=load_fleet(fleet) if fleet else None,
             faults=fault or (),
             realtime=realtime,
-            attendance=Console(terminal, loaded.delta),
+            console=Console(terminal, loaded.delta),
             progress=terminal.progress,
         )
         conclude(terminal, files)

@@ -34,9 +34,9 @@ def command(
         )
         from mqs_flight.workflows.output import output_folder
         from mqs_flight.workflows.planning import delta_warning, make_plan, plan_lines, write_curves, write_plan
-        from mqs_flight.workflows.preparing import crew
+        from mqs_flight.workflows.preparing import flying_fleet
 
-        drones = crew(drones, loaded) if drones else None
+        drones = flying_fleet(drones, loaded) if drones else None
         plan = make_plan(loaded, drones, terminal.progress)
         folder = output_folder(output, loaded.name, "plan")
         write_plan(plan, folder)

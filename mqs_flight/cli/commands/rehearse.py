@@ -38,9 +38,9 @@ def command(
         from mqs_flight.workflows import rehearsing  # after the reading, so that a mistake is told at once
         from mqs_flight.workflows.output import output_folder
         from mqs_flight.workflows.planning import make_plan
-        from mqs_flight.workflows.preparing import crew
+        from mqs_flight.workflows.preparing import flying_fleet
 
-        drones = drones and crew(drones, loaded)
+        drones = drones and flying_fleet(drones, loaded)
         plan = make_plan(loaded, drones, terminal.progress)
         folder = output_folder(output, loaded.name, "rehearsal", beside_log=True)
         rehearsal = rehearsing.rehearse_plan(loaded, plan, runs, seed, drones, terminal.progress)

@@ -11,7 +11,7 @@ from mqs_flight.flight.safety.avoidance import Airspace
 from mqs_flight.flight.safety.rules import Signal
 from mqs_flight.flight.station import Station
 from mqs_flight.model import attitude
-from mqs_flight.model.arrays import Bools, Floats
+from mqs_flight.model.arrays import Bools, Floats, lengths
 from mqs_flight.model.formation import LEADERS
 from mqs_flight.model.geometry.queries import clearance
 
@@ -32,10 +32,6 @@ def nearest_gaps(positions: Floats, counted: Bools) -> Floats:
                     square += (positions[i, axis] - positions[j, axis]) ** 2
                 gaps[i] = min(gaps[i], square**0.5)
     return gaps
-
-
-def lengths(vectors: Floats) -> Floats:
-    return np.sqrt((vectors * vectors).sum(axis=-1))
 
 
 class Watch:

@@ -11,7 +11,7 @@ from mqs_flight.hardware.adapter.connection import Connection
 from mqs_flight.hardware.adapter.session import Task
 from mqs_flight.hardware.adapter.tables import Tables
 from mqs_flight.hardware.adapter.upload import TRAJECTORY_ID
-from mqs_flight.hardware.transport import Kind, Parcel, Transport
+from mqs_flight.hardware.transport import Kind, QueuedPacket, Transport
 from mqs_flight.model.arrays import Point
 from mqs_flight.model.curves.trajectory import Trajectory
 
@@ -88,8 +88,8 @@ class CflibDrone:
     def stop_motors(self) -> Request:
         return self._move("stop", HighLevelCommander.stop)
 
-    def start_trajectory(self, broadcast: Parcel | None = None) -> Request:
-        """By unicast, unless the transport has taken the command as the parcel `broadcast`."""
+    def start_trajectory(self, broadcast: QueuedPacket | None = None) -> Request:
+        """By unicast, unless the transport has taken the command as the entry `broadcast`."""
         if broadcast is None:
             started = self._move("start", HighLevelCommander.start_trajectory, TRAJECTORY_ID, 1.0)
         else:
@@ -104,7 +104,7 @@ class CflibDrone:
     def emergency_stop(self) -> None:
         if self.connection:
             for _ in range(_EMERGENCY_COPIES):
-                self.connection.line.post(Parcel(crtp.EMERGENCY_STOP, Kind.EMERGENCY, self._clock.now()))
+                self.connection.line.post(QueuedPacket(crtp.EMERGENCY_STOP, Kind.EMERGENCY, self._clock.now()))
             self._transport.wake()
 
     def restart(self) -> Request:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from mqs_flight.flight.ports import Clock
 from mqs_flight.hardware.adapter import crtp
-from mqs_flight.hardware.transport import Kind, Line, Parcel
+from mqs_flight.hardware.transport import Kind, Line, QueuedPacket
 
 WINDOW = 4  # requests in flight; the drone's receive queue holds 5 packets, and a surplus trips an assert
 GIVE_UP_S = 5.0
@@ -24,7 +24,7 @@ _PROMPT = (crtp.HIGH_LEVEL, crtp.SUPERVISOR, crtp.PLATFORM)  # never held back b
 class Exchange:
     packet: bytes
     conversation: tuple[int, bytes] | None
-    parcel: Parcel | None = None  # of the latest sending
+    entry: QueuedPacket | None = None  # of the latest sending
     sendings: int = 0
     began_s: float = math.nan
     by_broadcast: bool = False
@@ -34,7 +34,7 @@ class Exchange:
 
     @property
     def delivered_s(self) -> float:
-        return self.parcel.delivered_s if self.parcel else math.nan
+        return self.entry.delivered_s if self.entry else math.nan
 
     @property
     def delivered(self) -> bool:
@@ -61,10 +61,10 @@ class Exchanges:
             self._fill_window()
         return exchange
 
-    def await_broadcast(self, parcel: Parcel) -> Exchange:
-        """Expect the reply to a parcel that the transport is broadcasting."""
-        conversation = crtp.conversation(parcel.packet)
-        exchange = Exchange(parcel.packet, conversation, parcel, 1, parcel.posted_s, by_broadcast=True)
+    def await_broadcast(self, entry: QueuedPacket) -> Exchange:
+        """Expect the reply to an entry that the transport is broadcasting."""
+        conversation = crtp.conversation(entry.packet)
+        exchange = Exchange(entry.packet, conversation, entry, 1, entry.posted_s, by_broadcast=True)
         self._track(exchange)
         return exchange
 
@@ -93,12 +93,12 @@ class Exchanges:
                 self._post(exchange, now)
 
     def _is_lost(self, exchange: Exchange, now: float) -> bool:
-        parcel = exchange.parcel
-        if parcel is None or not exchange.delivered or not exchange.may_repeat:
+        entry = exchange.entry
+        if entry is None or not exchange.delivered or not exchange.may_repeat:
             return False
         if not self._line.reliable:  # a slow way out means a slow way back
-            return now - parcel.delivered_s > _RESEND_S + 4 * (parcel.delivered_s - parcel.posted_s)
-        silence = self._line.heard_s - parcel.delivered_s  # counts only time in which the drone could have replied
+            return now - entry.delivered_s > _RESEND_S + 4 * (entry.delivered_s - entry.posted_s)
+        silence = self._line.heard_s - entry.delivered_s  # counts only time in which the drone could have replied
         if exchange.by_broadcast:
             return silence > _RESEND_S
         # An acknowledged high-level command has acted, and a repeat would restart the motion.
@@ -117,9 +117,9 @@ class Exchanges:
         self._post(exchange, exchange.began_s)
 
     def _post(self, exchange: Exchange, now: float) -> None:
-        exchange.parcel = Parcel(exchange.packet, Kind.COMMAND, now)
+        exchange.entry = QueuedPacket(exchange.packet, Kind.COMMAND, now)
         exchange.sendings += 1
-        self._line.post(exchange.parcel)
+        self._line.post(exchange.entry)
 
     def _track(self, exchange: Exchange) -> None:
         self._in_flight.append(exchange)

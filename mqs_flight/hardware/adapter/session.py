@@ -16,7 +16,7 @@ from cflib.crtp.crtpstack import CRTPPacket
 from mqs_flight.flight.ports import Clock
 from mqs_flight.hardware.adapter import crtp
 from mqs_flight.hardware.adapter.exchanges import GIVE_UP_S, Exchange, Exchanges
-from mqs_flight.hardware.transport import Kind, Line, Parcel
+from mqs_flight.hardware.transport import Kind, Line, QueuedPacket
 
 Result = TypeVar("Result")
 Task = Generator[None, None, Result]
@@ -50,7 +50,7 @@ class LineDriver(CRTPDriver):
         if self.diverted is not None:
             self.diverted.append(raw)
         elif kind := _STREAMS.get(raw[0] & crtp.ROUTE_MASK):
-            self._outbox[kind].append(Parcel(raw, kind, self._now()))
+            self._outbox[kind].append(QueuedPacket(raw, kind, self._now()))
         else:
             self._exchanges.send(raw)
 

@@ -14,7 +14,7 @@ from mqs_flight.hardware.adapter.connection import LEADERS_GROUP, Connection
 from mqs_flight.hardware.adapter.drone import CflibDrone
 from mqs_flight.hardware.adapter.tables import Tables
 from mqs_flight.hardware.adapter.upload import TRAJECTORY_ID
-from mqs_flight.hardware.transport import Kind, Parcel, Transport
+from mqs_flight.hardware.transport import Kind, QueuedPacket, Transport
 from mqs_flight.model.arrays import Floats, Ints
 
 _FULL_STATE_RANGE = 32.767  # m, m/s and m/s²: int16 thousandths. cflib raises beyond it
@@ -83,10 +83,10 @@ class CflibSwarm:
         self._transport.wake()
 
     def start_trajectories(self, indices: Sequence[int]) -> list[Request]:
-        parcels = self._start_parcels(indices)
-        if not (parcels and self._transport.broadcast(parcels)):
-            parcels = {}
-        return [self._drones[index].start_trajectory(parcels.get(index)) for index in indices]
+        entries = self._start_entries(indices)
+        if not (entries and self._transport.broadcast(entries)):
+            entries = {}
+        return [self._drones[index].start_trajectory(entries.get(index)) for index in indices]
 
     def send_load(self, indices: Ints) -> None:
         self._post(np.asarray(indices).tolist(), crtp.LOAD, Kind.SETPOINT)
@@ -120,21 +120,21 @@ class CflibSwarm:
         now = self._clock.now()
         for index in indices:
             if connection := self._ready(index):
-                connection.line.post(Parcel(packet, kind, now))
+                connection.line.post(QueuedPacket(packet, kind, now))
         self._transport.wake()
 
-    def _start_parcels(self, indices: Sequence[int]) -> dict[int, Parcel]:
+    def _start_entries(self, indices: Sequence[int]) -> dict[int, QueuedPacket]:
         """The start as a broadcast; empty unless just these drones would obey it, and all read it alike."""
         connections = {index: drone.connection for index, drone in enumerate(self._drones) if drone.connection}
         group = {index: connection for index, connection in connections.items() if connection.in_leaders}
         if group.keys() != set(indices) or not all(connection.ready for connection in group.values()):
             return {}
-        parcels = {}
+        entries = {}
         for index, connection in group.items():
             start = connection.session.cf.high_level_commander.start_trajectory
             packet = connection.session.packet_of(start, TRAJECTORY_ID, group_mask=LEADERS_GROUP)
-            parcels[index] = Parcel(packet, Kind.COMMAND, self._clock.now())
-        return parcels if len({parcel.packet for parcel in parcels.values()}) == 1 else {}
+            entries[index] = QueuedPacket(packet, Kind.COMMAND, self._clock.now())
+        return entries if len({entry.packet for entry in entries.values()}) == 1 else {}
 
     def _drain(self) -> None:
         """Let what is queued go out: it may be a landing or an emergency stop."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from mqs_flight.hardware.dongle import packed_poses
 from mqs_flight.hardware.dongle.peer import SLACK_S, Peer, Transmission
 from mqs_flight.hardware.dongle.usb_driver import Target
-from mqs_flight.hardware.transport import Kind, Line, Parcel
+from mqs_flight.hardware.transport import Kind, Line, QueuedPacket
 
 BROADCAST_ADDRESS = bytes.fromhex("FFE7E7E7E7")
 # Nobody acknowledges a broadcast, so a command is repeated. Each copy of a start restarts the trajectory; back to back,
@@ -17,10 +17,10 @@ COPIES = 3
 
 class Broadcast(NamedTuple):
     transmission: Transmission
-    parcels: Sequence[tuple[Line, Parcel]] = ()  # delivered once it is out
+    entries: Sequence[tuple[Line, QueuedPacket]] = ()  # delivered once it is out
 
 
-class Audience:
+class BroadcastGroup:
     def __init__(self, target: Target, size: int) -> None:
         """`size` counts the fleet's drones on the channel, whether or not their lines are open."""
         self._target, self._size = target._replace(address=BROADCAST_ADDRESS), size
@@ -47,30 +47,30 @@ class Audience:
     def poses(self, now: float) -> Broadcast | None:
         """A packet of the poses that have waited longest; None if they were all stale or could not be packed."""
         entries: list[bytes] = []
-        parcels: list[tuple[Line, Parcel]] = []
+        entries: list[tuple[Line, QueuedPacket]] = []
         for index in list(self._waiting):
             peer = self._peers[index]
-            if parcels and not _same_kind(peer.line, parcels[0][1]):
+            if entries and not _same_kind(peer.line, entries[0][1]):
                 continue
             del self._waiting[index]
             self._peers[index] = self._peers.pop(index)
-            parcel = peer.line.take_kind(Kind.POSE, now)
-            entry = parcel and packed_poses.item(peer.target.address[-1], parcel.packet)
-            if parcel and entry and (not entries or len(entry) == len(entries[0])):
+            entry = peer.line.take_kind(Kind.POSE, now)
+            entry = entry and packed_poses.item(peer.target.address[-1], entry.packet)
+            if entry and entry and (not entries or len(entry) == len(entries[0])):
                 entries.append(entry)
-                parcels.append((peer.line, parcel))
+                entries.append((peer.line, entry))
                 if len(entries) == packed_poses.capacity(entry):
                     break
         self.due_s, self.tried_s = next(iter(self._waiting.values()), math.inf), now
-        return Broadcast(Transmission(self._target, packed_poses.pack(entries), False), parcels) if entries else None
+        return Broadcast(Transmission(self._target, packed_poses.pack(entries), False), entries) if entries else None
 
-    def command(self, parcels: Mapping[int, Parcel]) -> list[Broadcast]:
+    def command(self, entries: Mapping[int, QueuedPacket]) -> list[Broadcast]:
         """The copies of one command, if any of these drones is here."""
-        here = [(peer.line, parcels[index]) for index, peer in self._peers.items() if index in parcels]
+        here = [(peer.line, entries[index]) for index, peer in self._peers.items() if index in entries]
         if not here:
             return []
         copy = Broadcast(Transmission(self._target, here[0][1].packet, False))
-        return [copy] * (COPIES - 1) + [copy._replace(parcels=here)]
+        return [copy] * (COPIES - 1) + [copy._replace(entries=here)]
 
     def stop(self, packet: bytes) -> list[Broadcast]:
         """The copies of an emergency stop, once, when every drone here is to stop. That is quicker than telling
@@ -81,6 +81,6 @@ class Audience:
         return [Broadcast(Transmission(self._target, packet, False))] * COPIES
 
 
-def _same_kind(line: Line, parcel: Parcel) -> bool:
+def _same_kind(line: Line, entry: QueuedPacket) -> bool:
     """Poses and bare positions cannot share a packet. The copy guards against the thread that posts."""
-    return all(len(waiting.packet) == len(parcel.packet) for waiting in line.outbox[Kind.POSE].copy())
+    return all(len(waiting.packet) == len(entry.packet) for waiting in line.outbox[Kind.POSE].copy())

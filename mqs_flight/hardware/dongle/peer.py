@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from mqs_flight.hardware.dongle.usb_driver import Target
-from mqs_flight.hardware.transport import NULL_PACKET, Kind, Line, Parcel
+from mqs_flight.hardware.transport import NULL_PACKET, Kind, Line, QueuedPacket
 from mqs_flight.model.radio import IDLE_POLL_HZ, POLLS_PER_TELEMETRY
 
 # How long each kind of traffic can be put off. The earliest deadline goes first, which gives this order of priority
@@ -50,8 +50,8 @@ class Peer:
         self._handshakes_left = _SAFELINK_TRIES
         self._bits = 0
         self._in_doubt = False  # the drone may have taken a packet with the present sequence bit
-        self._unconfirmed: Parcel | None = None  # a command to repeat
-        self._sending: Parcel | None = None
+        self._unconfirmed: QueuedPacket | None = None  # a command to repeat
+        self._sending: QueuedPacket | None = None
         self._sent = NULL_PACKET
 
     @property
@@ -63,7 +63,7 @@ class Peer:
         return min(self._poll_s, self.tried_s + _REPLY_POLL_S) if self.line.awaiting_reply else self._poll_s
 
     @property
-    def has_parcels(self) -> bool:
+    def has_entries(self) -> bool:
         return bool(self._deadlines)
 
     def notice(self, now: float) -> None:
@@ -82,8 +82,8 @@ class Peer:
 
     def transmission(self, now: float) -> Transmission:
         """Take the most urgent packet; a poll if there is none. `finish` must follow."""
-        self._sending = parcel = self._choose(now)
-        packet = parcel.packet if parcel else _SAFELINK_ON if self._handshakes_left else NULL_PACKET
+        self._sending = entry = self._choose(now)
+        packet = entry.packet if entry else _SAFELINK_ON if self._handshakes_left else NULL_PACKET
         self._sent = packet
         if self.line.reliable and not self._handshakes_left:
             packet = bytes((packet[0] & 0xF3 | self._bits,)) + packet[1:]
@@ -91,29 +91,29 @@ class Peer:
 
     def finish(self, answer: bytes | None, now: float) -> None:
         """`answer` is the payload of the acknowledgement, or None if there was none."""
-        parcel, self.due_s, self.tried_s = self._sending, math.inf, now
+        entry, self.due_s, self.tried_s = self._sending, math.inf, now
         if answer is None:
             self.failures += 1
             self._in_doubt = True
-            if parcel and Kind.EMERGENCY < parcel.kind <= Kind.COMMAND:
-                self._unconfirmed = parcel
+            if entry and Kind.EMERGENCY < entry.kind <= Kind.COMMAND:
+                self._unconfirmed = entry
             return
         self.failures = 0
         self._count_poll(now)
         if self._sent is _SAFELINK_ON:
             self._shake_hands(answer, now)
             return
-        sure = not self._in_doubt or parcel is self._unconfirmed
+        sure = not self._in_doubt or entry is self._unconfirmed
         self._in_doubt = False
         if not _for_radio_chip(self._sent):
             self._bits ^= _UP_BIT
             if answer and answer[0] & _DOWN_BIT == self._bits & _DOWN_BIT:
                 self._bits ^= _DOWN_BIT
-        if parcel and sure:
-            self._confirm(parcel, now)
+        if entry and sure:
+            self._confirm(entry, now)
         self.line.heard(answer, now)
 
-    def _choose(self, now: float) -> Parcel | None:
+    def _choose(self, now: float) -> QueuedPacket | None:
         if self._handshakes_left:
             return None
         if self._stops:
@@ -127,18 +127,18 @@ class Peer:
         while deadlines:
             kind = min(deadlines, key=deadlines.__getitem__)
             del deadlines[kind]
-            if parcel := self.line.take_kind(kind, now):
-                return parcel
+            if entry := self.line.take_kind(kind, now):
+                return entry
         return None
 
-    def _confirm(self, parcel: Parcel, now: float) -> None:
-        if parcel.kind is Kind.EMERGENCY:
+    def _confirm(self, entry: QueuedPacket, now: float) -> None:
+        if entry.kind is Kind.EMERGENCY:
             while copy := self.line.take_kind(Kind.EMERGENCY, now):  # further copies would only hold up other drones
                 self.line.delivered(copy, now)
             return
-        if parcel is self._unconfirmed:
+        if entry is self._unconfirmed:
             self._unconfirmed = None
-        self.line.delivered(parcel, now)
+        self.line.delivered(entry, now)
 
     def _shake_hands(self, answer: bytes, now: float) -> None:
         """The radio chip echoes the request, though not twice running. One that never does has no safelink."""

@@ -9,10 +9,10 @@ from collections import Counter, deque
 from collections.abc import Mapping
 from operator import attrgetter
 
-from mqs_flight.hardware.dongle.broadcast import Audience, Broadcast
+from mqs_flight.hardware.dongle.broadcast import Broadcast, BroadcastGroup
 from mqs_flight.hardware.dongle.peer import EMERGENCY_DUE, Peer, Transmission
 from mqs_flight.hardware.dongle.usb_driver import Target
-from mqs_flight.hardware.transport import Kind, Line, Parcel
+from mqs_flight.hardware.transport import Kind, Line, QueuedPacket
 
 # An exchange with a silent drone takes three or four times as long as a good one. Each is tried this often, ...
 PROBE_S = 0.05
@@ -24,17 +24,17 @@ _DUE = attrgetter("due_s", "tried_s")  # of those posted in the same tick, whoev
 
 
 class Scheduler:
-    """Call `notice` after parcels are posted, then `next` and `finish` in turn."""
+    """Call `notice` after entries are posted, then `next` and `finish` in turn."""
 
     def __init__(self, targets: Mapping[int, Target], inline: bool) -> None:
         """`targets` are the dongle's drones, by fleet index. Without inline mode nothing is broadcast."""
         self._targets, self._inline = targets, inline
         self._peers: dict[int, Peer] = {}
         sizes = Counter(target.channel for target in targets.values())
-        self._audiences = {
-            target.channel: Audience(target, sizes[target.channel]) for target in targets.values() if inline
+        self._groups = {
+            target.channel: BroadcastGroup(target, sizes[target.channel]) for target in targets.values() if inline
         }
-        self._contenders: list[Peer | Audience] = []
+        self._contenders: list[Peer | BroadcastGroup] = []
         self._silent: list[Peer] = []
         self._stops: deque[Broadcast] = deque()
         self._commands: deque[Broadcast] = deque()
@@ -47,30 +47,30 @@ class Scheduler:
         self.detach(index)
         peer = self._peers[index] = Peer(line, self._targets[index], unicast_poses=not self._inline)
         if self._inline:
-            self._audiences[peer.target.channel].join(index, peer)
+            self._groups[peer.target.channel].join(index, peer)
         self._sort_out()
 
     def detach(self, index: int) -> None:
         if peer := self._peers.pop(index, None):
             if self._inline:
-                self._audiences[peer.target.channel].leave(index)
+                self._groups[peer.target.channel].leave(index)
             self._visit_left = 0
             self._sort_out()
 
-    def broadcast(self, parcels: Mapping[int, Parcel]) -> None:
+    def broadcast(self, entries: Mapping[int, QueuedPacket]) -> None:
         """Send one command to these drones at once. Needs inline mode."""
-        for audience in self._audiences.values():
-            self._commands += audience.command(parcels)
+        for group in self._groups.values():
+            self._commands += group.command(entries)
 
     def notice(self, now: float) -> None:
-        """Look for new parcels and for polls that have fallen due."""
+        """Look for new entries and for polls that have fallen due."""
         for peer in self._peers.values():
             peer.notice(now)
             if peer.due_s == EMERGENCY_DUE and self._inline:
                 stop = peer.line.outbox[Kind.EMERGENCY][0]
-                self._stops += self._audiences[peer.target.channel].stop(stop.packet)
-        for audience in self._audiences.values():
-            audience.notice(now)
+                self._stops += self._groups[peer.target.channel].stop(stop.packet)
+        for group in self._groups.values():
+            group.notice(now)
 
     def next(self, now: float) -> Transmission | None:
         """What to send now; None if nothing needs the air."""
@@ -95,13 +95,13 @@ class Scheduler:
         """The outcome of the last transmission: the payload of its acknowledgement, or None."""
         current, self._current = self._current, None
         if isinstance(current, Broadcast):
-            for line, parcel in current.parcels:
-                line.delivered(parcel, now)
+            for line, entry in current.entries:
+                line.delivered(entry, now)
         elif current:
             was_silent = current.silent
             current.finish(answer, now)
             current.notice(now)
-            if answer is None or not current.has_parcels:
+            if answer is None or not current.has_entries:
                 self._visit_left = 0
             if was_silent != current.silent:
                 self._sort_out()
@@ -117,7 +117,7 @@ class Scheduler:
         """Silent drones lose their place in the queue, so that they cannot hold up the others."""
         peers = self._peers.values()
         self._silent = [peer for peer in peers if peer.silent]
-        self._contenders = [*(peer for peer in peers if not peer.silent), *self._audiences.values()]
+        self._contenders = [*(peer for peer in peers if not peer.silent), *self._groups.values()]
 
     def _out_of_turn(self, now: float, idle: bool) -> Peer | None:
         """The drone whose address is set already, or a silent one that is due another try."""

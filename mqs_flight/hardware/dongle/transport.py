@@ -17,7 +17,7 @@ from mqs_flight.hardware.dongle.scheduler import Scheduler
 from mqs_flight.hardware.dongle.usb_driver import DongleLostError, Target, UsbDongle
 from mqs_flight.hardware.interpreter import hasten_switching
 from mqs_flight.hardware.radios import RadioAddress, claim, locate, sharing_notes
-from mqs_flight.hardware.transport import Line, Parcel
+from mqs_flight.hardware.transport import Line, QueuedPacket
 from mqs_flight.model.errors import RefusedError
 from mqs_flight.model.fleet import Fleet
 
@@ -36,7 +36,7 @@ class Carrier:
         self._orders: deque[Callable[[], None]] = deque()  # for the scheduler, which only `step` may touch
         self._lines: dict[int, Line] = {}
         self._look_s = -math.inf
-        self.posted = False  # there may be new parcels
+        self.posted = False  # there may be new entries
         self.error = ""
 
     def open(self, index: int) -> Line:
@@ -49,8 +49,8 @@ class Carrier:
         self._lines.pop(index, None)
         self._order(partial(self._scheduler.detach, index))
 
-    def broadcast(self, parcels: Mapping[int, Parcel]) -> None:
-        self._order(partial(self._scheduler.broadcast, parcels))
+    def broadcast(self, entries: Mapping[int, QueuedPacket]) -> None:
+        self._order(partial(self._scheduler.broadcast, entries))
 
     def step(self) -> float | None:
         """Make one exchange and return None or, if there is nothing to send, return when there next will be."""
@@ -129,12 +129,12 @@ class ScheduledTransport:
         for carrier in self.carriers:
             carrier.posted = True
 
-    def broadcast(self, parcels: Mapping[int, Parcel]) -> bool:
-        carriers = [carrier for carrier in self.carriers if any(self._carrier_of[i] is carrier for i in parcels)]
+    def broadcast(self, entries: Mapping[int, QueuedPacket]) -> bool:
+        carriers = [carrier for carrier in self.carriers if any(self._carrier_of[i] is carrier for i in entries)]
         if not all(carrier.dongle.inline for carrier in carriers):
             return False
         for carrier in carriers:
-            carrier.broadcast(dict(parcels))
+            carrier.broadcast(dict(entries))
         self.wake()
         return True
 

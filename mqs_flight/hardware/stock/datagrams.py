@@ -19,11 +19,11 @@ class DatagramLine(Line):
         self._sent_s = self._pinged_s = -math.inf
 
     def outgoing(self, now: float) -> Iterator[bytes]:
-        """All that is to be sent now. A parcel counts as delivered first, as its reply may beat the sender's return."""
-        while parcel := self.take(now):
-            self.delivered(parcel, now)
+        """All that is to be sent now. A entry counts as delivered first, as its reply may beat the sender's return."""
+        while entry := self.take(now):
+            self.delivered(entry, now)
             self._sent_s = now
-            yield parcel.packet
+            yield entry.packet
         if now - self._sent_s >= _IDLE_S or now - max(self.heard_s, self._pinged_s) >= PING_S:
             self._sent_s = self._pinged_s = now
             yield crtp.PING

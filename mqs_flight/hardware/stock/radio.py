@@ -13,7 +13,7 @@ from mqs_flight.flight.ports import Clock
 from mqs_flight.hardware.interpreter import hasten_switching
 from mqs_flight.hardware.radios import claim
 from mqs_flight.hardware.stock.link import StockLink
-from mqs_flight.hardware.transport import Line, Parcel
+from mqs_flight.hardware.transport import Line, QueuedPacket
 
 _RELEASE_STEP_S = 0.002
 
@@ -27,7 +27,7 @@ class RadioLink(StockLink):
 
     def __init__(self, uri: str, clock: Clock) -> None:
         super().__init__(uri, Line(), RadioDriver(), clock)
-        self._parcel: Parcel | None = None  # on the air
+        self._entry: QueuedPacket | None = None  # on the air
 
     def attach(self) -> None:
         self.driver._thread._in_queue = self
@@ -37,19 +37,19 @@ class RadioLink(StockLink):
         self._acknowledged(pk.header.to_bytes() + pk.data)
 
     def get(self, _block: bool, _timeout: float) -> CRTPPacket:
-        if self._parcel:  # its acknowledgement was empty
+        if self._entry:  # its acknowledgement was empty
             self._acknowledged(None)
         self.line.reliable = not self.driver.needs_resending  # whether the drone took up safelink
-        self._parcel = None if self.hung_up.is_set() else self.line.take(self.clock.now())
-        if self._parcel is None:
+        self._entry = None if self.hung_up.is_set() else self.line.take(self.clock.now())
+        if self._entry is None:
             raise queue.Empty
-        return CRTPPacket(self._parcel.packet[0], self._parcel.packet[1:])
+        return CRTPPacket(self._entry.packet[0], self._entry.packet[1:])
 
     def _acknowledged(self, packet: bytes | None) -> None:
         now = self.clock.now()
-        if self._parcel:
-            self.line.delivered(self._parcel, now)
-            self._parcel = None
+        if self._entry:
+            self.line.delivered(self._entry, now)
+            self._entry = None
         self.line.heard(packet, now)
 
 

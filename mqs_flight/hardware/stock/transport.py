@@ -9,7 +9,7 @@ from mqs_flight.hardware.radios import locate, sharing_notes
 from mqs_flight.hardware.stock.link import StockLink
 from mqs_flight.hardware.stock.radio import Dongles, RadioLink
 from mqs_flight.hardware.stock.udp import Sender, UdpLink
-from mqs_flight.hardware.transport import Line, Parcel
+from mqs_flight.hardware.transport import Line, QueuedPacket
 from mqs_flight.model.errors import RefusedError
 from mqs_flight.model.fleet import Fleet, FleetDrone
 
@@ -49,7 +49,7 @@ class StockTransport:
         for sender in self._senders.values():
             sender.wake()
 
-    def broadcast(self, parcels: Mapping[int, Parcel]) -> bool:
+    def broadcast(self, entries: Mapping[int, QueuedPacket]) -> bool:
         return False
 
     def close(self) -> None:

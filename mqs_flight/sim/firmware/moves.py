@@ -3,12 +3,9 @@
 import numpy as np
 
 from mqs_flight.model.arrays import Floats, Point
+from mqs_flight.model.attitude import wrapped
 from mqs_flight.sim.firmware.path import ACCELERATION, BODY_RATES, POSITION, VELOCITY, YAW
 from mqs_flight.sim.firmware.pieces import Pieces, join
-
-
-def wrapped(angle: float) -> float:
-    return float((np.float64(angle) + np.pi) % (2 * np.pi) - np.pi)
 
 
 def _at_rest(origin: Floats, target: Floats, yaw: float) -> tuple[Floats, Floats]:

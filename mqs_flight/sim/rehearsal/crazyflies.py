@@ -20,7 +20,7 @@ from mqs_flight.sim.physics.assembly import assemble, start_hovering
 from mqs_flight.sim.physics.layout import SLOW_S, Drones
 from mqs_flight.sim.physics.parameters import parameter_table, write_parameter
 from mqs_flight.sim.rehearsal.conditions import MASS_KG, NO_GUST, Day
-from mqs_flight.sim.rehearsal.plan_table import Course
+from mqs_flight.sim.rehearsal.plan_table import PlanTable
 from mqs_flight.sim.rehearsal.station import Link, fly_span, memory_for
 
 WAIT_S = 1.0  # in formation with the followers streamed, before the start
@@ -62,7 +62,7 @@ class Crazyflies:
                     write_parameter(self._configured, index, table[name], value)
         self._fields = {table[name].field for parameters in written for name in parameters if name in table}
 
-    def prepare(self, course: Course, day: Day | None) -> Ready:
+    def prepare(self, table: PlanTable, day: Day | None) -> Ready:
         """With no day, the nominal flight: the mission's `simulation` as it stands, and no gust."""
         simulation, count = self._mission.simulation, len(self._airframes)
         order, masses = np.arange(count), self._masses
@@ -75,9 +75,9 @@ class Crazyflies:
         for field in (*self._fields, "assumed_mass"):
             drones[field] = self._configured[field][order]
         drones["floor"] = min(self._mission.arena.min[2], 0.0)
-        start_hovering(drones, course.barycentric @ course.states[0, 0])
+        start_hovering(drones, table.barycentric @ table.states[0, 0])
         link = self._link(simulation, day)
-        _trim(drones, course, link)
+        _trim(drones, table, link)
         return Ready(drones.tobytes(), link, day)
 
     def _link(self, simulation: SimulationSettings, day: Day | None) -> Link:
@@ -114,31 +114,31 @@ class Crazyflies:
             skews_s=tuple(skews),
         )
 
-    def fly(self, ready: Ready, course: Course, parts: int, give_up_m: float, endless: bool) -> Floats:
+    def fly(self, ready: Ready, table: PlanTable, parts: int, give_up_m: float, endless: bool) -> Floats:
         """(parts, N) the largest deviation in each equal part of the flight. `endless` batteries last it out."""
         drones = np.frombuffer(bytearray(ready.drones), self._configured.dtype)
         if endless:
             drones["charge"] = np.maximum(drones["charge"], 0.5)
-            drones["endurance"] = np.maximum(drones["endurance"], 4.0 * course.duration)
-        gust = ready.day.gust(self._mission.simulation, course.duration) if ready.day else NO_GUST
-        worst, span = np.zeros((parts + 1, len(drones))), (-WAIT_S, course.duration)
+            drones["endurance"] = np.maximum(drones["endurance"], 4.0 * table.duration)
+        gust = ready.day.gust(self._mission.simulation, table.duration) if ready.day else NO_GUST
+        worst, span = np.zeros((parts + 1, len(drones))), (-WAIT_S, table.duration)
         memory = memory_for(ready.link, len(drones))
-        fly_span(drones, course, ready.link, memory, gust, span, True, give_up_m, worst)
+        fly_span(drones, table, ready.link, memory, gust, span, True, give_up_m, worst)
         return worst[:parts]
 
 
-def _trim(drones: Drones, course: Course, link: Link) -> None:
+def _trim(drones: Drones, table: PlanTable, link: Link) -> None:
     for _ in range(TRIM_ROUNDS):
-        _hover(drones, course, link, TRIM_SETTLE_S)
-        sags = drones["target_position"][:, 2] - _hover(drones, course, link, TRIM_AVERAGE_S)
+        _hover(drones, table, link, TRIM_SETTLE_S)
+        sags = drones["target_position"][:, 2] - _hover(drones, table, link, TRIM_AVERAGE_S)
         masses, gains = drones["assumed_mass"], drones["kp"][:, 1]
         for index in np.flatnonzero(drones["controller"] == MELLINGER):
             masses[index] = trimmed_mass(masses[index], gains[index], sags[index])
 
 
-def _hover(drones: Drones, course: Course, link: Link, seconds: float) -> Floats:
+def _hover(drones: Drones, table: PlanTable, link: Link, seconds: float) -> Floats:
     """(N,) the mean measured heights."""
     memory, span = memory_for(link, len(drones)), (-WAIT_S - seconds, -WAIT_S)
     worst = np.zeros((1, len(drones)))
-    fly_span(drones, course, link, memory, NO_GUST, span, False, np.inf, worst)
+    fly_span(drones, table, link, memory, NO_GUST, span, False, np.inf, worst)
     return memory.height_sums[:-1] / memory.height_sums[-1]

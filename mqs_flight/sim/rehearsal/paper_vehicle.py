@@ -17,7 +17,7 @@ from mqs_flight.model.arrays import Bools, Floats
 from mqs_flight.model.mission import Mission
 from mqs_flight.sim.physics.vectors import cross, dot
 from mqs_flight.sim.rehearsal.conditions import Day
-from mqs_flight.sim.rehearsal.plan_table import Course, look_up, rehearsal
+from mqs_flight.sim.rehearsal.plan_table import PlanTable, look_up, rehearsal
 
 POLE = 4.0  # rad/s
 INERTIA = (0.0049, 0.0049, 0.0088)  # kg m²
@@ -81,15 +81,15 @@ def _slope(x: Floats, setpoints: Floats, index: int, lightness: float, out: Floa
 
 
 @rehearsal.inner
-def _swarm_slope(course: Course, law: int, coupling: float, upset: Disturbance, work: _Scratch, t: float) -> None:
+def _swarm_slope(table: PlanTable, law: int, coupling: float, upset: Disturbance, work: _Scratch, t: float) -> None:
     state, slope = work.stages[0], work.stages[1]
-    look_up(course, t, np.int64(0), len(state), work.planned)
+    look_up(table, t, np.int64(0), len(state), work.planned)
     for index in range(len(state)):
         for axis in range(3):
             work.position[index, axis] = state[index, POSITION + axis]
             work.velocity[index, axis] = state[index, VELOCITY + axis]
     follower_setpoints(
-        law, coupling, course.neighbours, course.weights, work.usable, work.position, work.velocity,
+        law, coupling, table.neighbours, table.weights, work.usable, work.position, work.velocity,
         work.age, work.planned[0], work.planned, work.setpoints,
     )  # fmt: skip
     for index in range(len(state)):
@@ -102,7 +102,7 @@ def _swarm_slope(course: Course, law: int, coupling: float, upset: Disturbance, 
 @rehearsal.entry
 def _fly(
     state: Floats,
-    course: Course,
+    table: PlanTable,
     law: int,
     coupling: float,
     upset: Disturbance,
@@ -111,15 +111,15 @@ def _fly(
     worst: Floats,
 ) -> None:
     trial, slope, total = work.stages[0], work.stages[1], work.stages[2]
-    steps = max(int((course.duration + TAIL_S) / STEP_S), len(worst))
-    h = (course.duration + TAIL_S) / steps
+    steps = max(int((table.duration + TAIL_S) / STEP_S), len(worst))
+    h = (table.duration + TAIL_S) / steps
     for step in range(steps):
         for stage in range(4):
             reach, weight = (0.0, 0.5, 0.5, 1.0)[stage] * h, (1.0, 2.0, 2.0, 1.0)[stage] * h / 6.0
             for index in range(len(state)):
                 for k in range(STATES):
                     trial[index, k] = state[index, k] + reach * slope[index, k]
-            _swarm_slope(course, law, coupling, upset, work, step * h + reach)
+            _swarm_slope(table, law, coupling, upset, work, step * h + reach)
             for index in range(len(state)):
                 for k in range(STATES):
                     total[index, k] += weight * slope[index, k]
@@ -140,9 +140,9 @@ class PaperQuadcopters:
     mission: Mission
     tail_s = TAIL_S
 
-    def prepare(self, course: Course, day: Day | None) -> Disturbance:
+    def prepare(self, table: PlanTable, day: Day | None) -> Disturbance:
         """With no day, the undisturbed flight of the paper."""
-        count = len(course.weights)
+        count = len(table.weights)
         if day is None:
             return Disturbance(np.ones(count), np.zeros((count, 3)), np.zeros(count))
         return Disturbance(
@@ -151,12 +151,12 @@ class PaperQuadcopters:
             2.0 * np.pi / day.random.uniform(*GUST_PERIOD_S, count),
         )
 
-    def fly(self, ready: Disturbance, course: Course, parts: int, give_up_m: float, endless: bool) -> Floats:
+    def fly(self, ready: Disturbance, table: PlanTable, parts: int, give_up_m: float, endless: bool) -> Floats:
         """(parts, N) the largest deviation in each equal part of the flight. This vehicle has no battery to end."""
-        count, flight = len(course.weights), self.mission.flight
+        count, flight = len(table.weights), self.mission.flight
         state, worst = np.zeros((count, STATES)), np.zeros((parts, count))
-        state[:, :3], state[:, THRUST] = course.barycentric @ course.states[0, 0], GRAVITY
+        state[:, :3], state[:, THRUST] = table.barycentric @ table.states[0, 0], GRAVITY
         shapes = ((count,), (count, 3), (count, 3), (3, count, 3), (3, count, 3), (3, count, STATES))
         work = _Scratch(np.ones(count, np.bool_), *(np.zeros(shape) for shape in shapes))
-        _fly(state, course, LAWS[flight.follow], float(flight.coupling), ready, work, give_up_m, worst)
+        _fly(state, table, LAWS[flight.follow], float(flight.coupling), ready, work, give_up_m, worst)
         return worst

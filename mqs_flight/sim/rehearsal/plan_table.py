@@ -23,7 +23,7 @@ FINEST_SAMPLE_S = 0.01  # interpolating then errs by 0.03 mm at 2 m/s²
 MOST_SAMPLES = 50_000
 
 
-class Course(NamedTuple):
+class PlanTable(NamedTuple):
     states: Floats  # (S + 1, ORDERS, 3 leaders, 3), evenly spaced over the duration
     duration: float
     barycentric: Floats  # (N, 3)
@@ -31,14 +31,14 @@ class Course(NamedTuple):
     weights: Floats  # (N, 3)
 
 
-def course_of(plan: Plan) -> Course:
+def course_of(plan: Plan) -> PlanTable:
     times = np.linspace(0.0, plan.duration, min(math.ceil(plan.duration / FINEST_SAMPLE_S), MOST_SAMPLES) + 1)
     states = np.empty((len(times), ORDERS, LEADERS, 3))
     for order in range(ORDERS):
         for index, leader in enumerate(plan.leaders):
             states[:, order, index] = leader.evaluate(times, order)
     formation = plan.formation
-    return Course(
+    return PlanTable(
         states,
         plan.duration,
         np.array(formation.barycentric, np.float64, order="C"),
@@ -48,15 +48,15 @@ def course_of(plan: Plan) -> Course:
 
 
 @rehearsal.inner
-def look_up(course: Course, t: float, first: int | np.int64, last: int, out: Floats) -> None:
+def look_up(table: PlanTable, t: float, first: int | np.int64, last: int, out: Floats) -> None:
     """Write the planned state at t of drones `first` up to `last` into `out`: (orders, N, 3), for as many orders."""
-    states, mix = course.states, course.barycentric
-    place = min(max(t / course.duration, 0.0), 1.0) * (len(states) - 1)
+    states, mix = table.states, table.barycentric
+    place = min(max(t / table.duration, 0.0), 1.0) * (len(states) - 1)
     row = min(int(place), len(states) - 2)
     share = place - row
     for order in range(len(out)):
-        late = share if order == 0 or 0.0 <= t <= course.duration else 0.0
-        early = 1.0 - share if order == 0 or 0.0 <= t <= course.duration else 0.0
+        late = share if order == 0 or 0.0 <= t <= table.duration else 0.0
+        early = 1.0 - share if order == 0 or 0.0 <= t <= table.duration else 0.0
         for axis in range(3):
             a = early * states[row, order, 0, axis] + late * states[row + 1, order, 0, axis]
             b = early * states[row, order, 1, axis] + late * states[row + 1, order, 1, axis]

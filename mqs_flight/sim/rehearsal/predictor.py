@@ -39,13 +39,13 @@ def deviation_predictor(mission: Mission, profile: Profiles, fleet: Fleet | None
     starts: dict[tuple[RadioBudget | None, bytes], dict[int, Any]] = {}  # take-off and trim are flown once
 
     def predict(plan: Plan) -> float:
-        course, swarm, give_up_m = course_of(plan), swarm_for(mission, profile, fleet, plan), HOPELESS * plan.delta
-        prepared = starts.setdefault((plan.radio, (course.states[0, 0].round(3) + 0.0).tobytes()), {})
+        table, swarm, give_up_m = course_of(plan), swarm_for(mission, profile, fleet, plan), HOPELESS * plan.delta
+        prepared = starts.setdefault((plan.radio, (table.states[0, 0].round(3) + 0.0).tobytes()), {})
 
         def peak(run: int) -> float:
             if run not in prepared:
-                prepared[run] = swarm.prepare(course, search_day(run))
-            return min(float(swarm.fly(prepared[run], course, 1, give_up_m, endless=True).max()), give_up_m)
+                prepared[run] = swarm.prepare(table, search_day(run))
+            return min(float(swarm.fly(prepared[run], table, 1, give_up_m, endless=True).max()), give_up_m)
 
         peaks = [peak(0)]
         most = min(DRONE_SECONDS / (plan.formation.count * plan.duration), MOST_RUNS)
@@ -64,6 +64,6 @@ def predicted_deviations(
     mission: Mission, profile: Profiles, plan: Plan, fleet: Fleet | None = None
 ) -> tuple[Floats, Floats]:
     """The nominal flight: times (S,) since the start, and each drone's deviation (S, N), m."""
-    course, swarm = course_of(plan), swarm_for(mission, profile, fleet, plan)
+    table, swarm = course_of(plan), swarm_for(mission, profile, fleet, plan)
     times = part_times(plan.duration + swarm.tail_s, PLOT_PARTS)
-    return times, filled(swarm.fly(swarm.prepare(course, None), course, len(times), np.inf, endless=True))
+    return times, filled(swarm.fly(swarm.prepare(table, None), table, len(times), np.inf, endless=True))

@@ -61,12 +61,12 @@ def rehearse(
     progress: Progress = silent,
 ) -> Rehearsal:
     """Run k is the same for a given seed, whatever the number of runs or of cores."""
-    course, swarm = course_of(plan), swarm_for(mission, profile, fleet, plan)
+    table, swarm = course_of(plan), swarm_for(mission, profile, fleet, plan)
     times = part_times(plan.duration + swarm.tail_s, PARTS)
     traces, peaks = np.empty((runs, len(times)), np.float32), np.empty((runs, plan.formation.count))
 
     def fly(run: int) -> None:
-        worst = swarm.fly(swarm.prepare(course, rehearsal_day(seed, run)), course, len(times), LOST_M, endless=False)
+        worst = swarm.fly(swarm.prepare(table, rehearsal_day(seed, run)), table, len(times), LOST_M, endless=False)
         worst = np.minimum(filled(worst), LOST_M)
         traces[run], peaks[run] = worst.max(axis=1), worst.max(axis=0)
 

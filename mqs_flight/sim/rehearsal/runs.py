@@ -16,7 +16,7 @@ from mqs_flight.planning.radio.budget import radio_budget
 from mqs_flight.sim.rehearsal.conditions import Day
 from mqs_flight.sim.rehearsal.crazyflies import Crazyflies
 from mqs_flight.sim.rehearsal.paper_vehicle import PaperQuadcopters
-from mqs_flight.sim.rehearsal.plan_table import Course
+from mqs_flight.sim.rehearsal.plan_table import PlanTable
 
 Profiles = Profile | Sequence[Profile]  # one for all, or one for each drone of the fleet
 Result = TypeVar("Result")
@@ -30,10 +30,10 @@ class Swarm(Protocol):
     def tail_s(self) -> float:
         """How long after the plan's end deviation is still judged."""
 
-    def prepare(self, course: Course, day: Day | None) -> Any:
-        """Get to the start of the course. With no day, for the nominal flight."""
+    def prepare(self, table: PlanTable, day: Day | None) -> Any:
+        """Get to the start of the plan. With no day, for the nominal flight."""
 
-    def fly(self, ready: Any, course: Course, parts: int, give_up_m: float, endless: bool) -> Floats:
+    def fly(self, ready: Any, table: PlanTable, parts: int, give_up_m: float, endless: bool) -> Floats:
         """(parts, N) the largest deviation in each equal part of the flight; zero after it gave up."""
 
 

@@ -15,10 +15,10 @@ from mqs_flight.model.formation import LEADERS
 from mqs_flight.sim.physics.kernel import advance
 from mqs_flight.sim.physics.layout import POSE_MEASURED, POSITION_MEASURED, SLOW_STEPS, STEP_S, Drones
 from mqs_flight.sim.physics.noise import OWN, bell, uniform
-from mqs_flight.sim.rehearsal.plan_table import ORDERS, Course, look_up, rehearsal
+from mqs_flight.sim.rehearsal.plan_table import ORDERS, PlanTable, look_up, rehearsal
 
-POSE, SETPOINT = np.int64(0), np.int64(1)  # the kinds of parcel
-PARCEL_FLOATS = 9
+POSE, SETPOINT = np.int64(0), np.int64(1)  # the kinds of packet
+PACKET_FLOATS = 9
 
 
 class Link(NamedTuple):
@@ -35,7 +35,7 @@ class Link(NamedTuple):
     pose_delay_s: float  # true means, from the station to a drone
     setpoint_delay_s: float
     lead_s: float  # how far setpoints look ahead
-    pose_loss: float  # the chance that a parcel never arrives
+    pose_loss: float  # the chance that a packet never arrives
     setpoint_loss: float
     noise_m: float
     orientation: bool  # poses, not just positions
@@ -57,7 +57,7 @@ class Memory(NamedTuple):
     """A kernel's working arrays; see `memory_for`."""
 
     frames: Floats  # (F, N, 7) a ring of captured poses
-    parcels: Floats  # (2, P, N, PARCEL_FLOATS) by kind, a ring of what was sent
+    packets: Floats  # (2, P, N, PACKET_FLOATS) by kind, a ring of what was sent
     arrivals: Ints  # (2, P, N) the step at which each arrives
     counts: Ints  # (2, 2, N) by kind, how many were sent and how many have arrived
     measured: Floats  # (N, 3) the rest are the follower law's arguments
@@ -72,11 +72,11 @@ class Memory(NamedTuple):
 
 def memory_for(link: Link, count: int) -> Memory:
     frames = math.ceil(link.latency_s / link.frame_s) + SLOW_STEPS + 3
-    parcels = math.ceil(2.0 * max(link.pose_delay_s, link.setpoint_delay_s) / (SLOW_STEPS * STEP_S)) + 3
+    packets = math.ceil(2.0 * max(link.pose_delay_s, link.setpoint_delay_s) / (SLOW_STEPS * STEP_S)) + 3
     return Memory(
         frames=np.zeros((frames, count, 7)),
-        parcels=np.zeros((2, parcels, count, PARCEL_FLOATS)),
-        arrivals=np.zeros((2, parcels, count), np.int64),
+        packets=np.zeros((2, packets, count, PACKET_FLOATS)),
+        arrivals=np.zeros((2, packets, count), np.int64),
         counts=np.zeros((2, 2, count), np.int64),
         measured=np.zeros((count, 3)),
         velocity=np.zeros((count, 3)),
@@ -120,7 +120,7 @@ def _absorb(memory: Memory, frame: Floats, interval: float, worst: Floats) -> fl
 
 @rehearsal.inner
 def _post(drones: Drones, memory: Memory, kind: np.int64, index: int, step: int, delay_s: float, loss: float) -> int:
-    """Send a parcel, and return its place in the ring for the caller to fill. Delays vary by half their mean."""
+    """Send a packet, and return its place in the ring for the caller to fill. Delays vary by half their mean."""
     streams, place = drones[index].streams, memory.counts[kind, 0, index] % memory.arrivals.shape[1]
     memory.arrivals[kind, place, index] = step + int(delay_s * (0.5 + uniform(streams, OWN)) / STEP_S + 0.5)
     if uniform(streams, OWN) >= loss:
@@ -132,31 +132,31 @@ def _post(drones: Drones, memory: Memory, kind: np.int64, index: int, step: int,
 def _send_poses(drones: Drones, link: Link, memory: Memory, frame: Floats, step: int) -> None:
     for index in range(len(drones)):
         place = _post(drones, memory, POSE, index, step, link.pose_delay_s, link.pose_loss)
-        parcel = memory.parcels[POSE, place, index]
+        packet = memory.packets[POSE, place, index]
         for part in range(7):
-            parcel[part] = frame[index, part]
+            packet[part] = frame[index, part]
 
 
 @rehearsal.inner
 def _send_setpoints(
-    drones: Drones, course: Course, link: Link, memory: Memory, t: float, age: float, step: int
+    drones: Drones, table: PlanTable, link: Link, memory: Memory, t: float, age: float, step: int
 ) -> None:
-    look_up(course, t + link.lead_s, np.int64(0), len(drones), memory.planned)
+    look_up(table, t + link.lead_s, np.int64(0), len(drones), memory.planned)
     for index in range(len(drones)):
         memory.age[index] = age + link.lead_s
-    look_up(course, t - age, np.int64(0), len(drones), memory.planned_then)
+    look_up(table, t - age, np.int64(0), len(drones), memory.planned_then)
     for index in range(LEADERS):  # a leader that started late is not in error by that much
         for axis in range(3):
             memory.planned_then[0, index, axis] -= memory.planned[1, index, axis] * link.skews_s[index]
     follower_setpoints(
-        link.law, link.coupling, course.neighbours, course.weights, memory.usable, memory.measured, memory.velocity,
+        link.law, link.coupling, table.neighbours, table.weights, memory.usable, memory.measured, memory.velocity,
         memory.age, memory.planned_then[0], memory.planned, memory.setpoints,
     )  # fmt: skip
     for index in range(LEADERS, len(drones)):
         place = _post(drones, memory, SETPOINT, index, step, link.setpoint_delay_s, link.setpoint_loss)
-        parcel = memory.parcels[SETPOINT, place, index]
+        packet = memory.packets[SETPOINT, place, index]
         for part in range(9):
-            parcel[part] = memory.setpoints[part // 3, index, part % 3]
+            packet[part] = memory.setpoints[part // 3, index, part % 3]
 
 
 @rehearsal.inner
@@ -170,25 +170,25 @@ def _deliver(drones: Drones, link: Link, memory: Memory, step: int) -> None:
             if memory.arrivals[kind, place, index] > step:
                 continue
             memory.counts[kind, 1, index] += 1
-            parcel = memory.parcels[kind, place, index]
+            packet = memory.packets[kind, place, index]
             if kind == POSE:
                 drone.measurement = POSE_MEASURED if link.orientation else POSITION_MEASURED
                 for axis in range(3):
-                    drone.measured_position[axis] = parcel[axis]
+                    drone.measured_position[axis] = packet[axis]
                 for part in range(4):
-                    drone.measured_quaternion[part] = parcel[3 + part]
+                    drone.measured_quaternion[part] = packet[3 + part]
                 continue
             for axis in range(3):
-                drone.target_position[axis], drone.target_velocity[axis] = parcel[axis], parcel[3 + axis]
-                drone.target_acceleration[axis] = parcel[6 + axis]
+                drone.target_position[axis], drone.target_velocity[axis] = packet[axis], packet[3 + axis]
+                drone.target_acceleration[axis] = packet[6 + axis]
 
 
 @rehearsal.inner
-def _on_board(drones: Drones, course: Course, link: Link, memory: Memory, gust: Gust, t: float) -> None:
+def _on_board(drones: Drones, table: PlanTable, link: Link, memory: Memory, gust: Gust, t: float) -> None:
     """The leaders' planners, each on its own clock; positioning decks; and the gust."""
     for index in range(LEADERS):
         drone, planned = drones[index], memory.planned
-        look_up(course, t - link.starts_s[index], index, index + 1, planned)
+        look_up(table, t - link.starts_s[index], index, index + 1, planned)
         for axis in range(3):
             drone.target_position[axis], drone.target_velocity[axis] = planned[0, index, axis], planned[1, index, axis]
             drone.target_acceleration[axis] = planned[2, index, axis]
@@ -208,7 +208,7 @@ def _on_board(drones: Drones, course: Course, link: Link, memory: Memory, gust: 
 @rehearsal.entry
 def fly_span(
     drones: Drones,
-    course: Course,
+    table: PlanTable,
     link: Link,
     memory: Memory,  # fresh
     gust: Gust,
@@ -230,7 +230,7 @@ def fly_span(
             slack, before = 0.5 * SLOW_STEPS * STEP_S, arrived
             while arrived < captured and link.frame_phase_s + arrived * link.frame_s + link.latency_s <= now + 1e-9:
                 seen = link.frame_phase_s + arrived * link.frame_s + link.latency_s - link.assumed_latency_s
-                look_up(course, begin + seen, np.int64(0), len(drones), memory.planned_then)
+                look_up(table, begin + seen, np.int64(0), len(drones), memory.planned_then)
                 judged = 0.0 <= begin + seen < end
                 part = int((begin + seen) / end * (len(worst) - 1)) if judged else len(worst) - 1
                 largest = _absorb(memory, memory.frames[arrived % len(memory.frames)], link.frame_s, worst[part])
@@ -242,7 +242,7 @@ def fly_span(
                 _send_poses(drones, link, memory, memory.frames[(arrived - 1) % len(memory.frames)], step)
             if arrived > 0 and streaming and now >= next_setpoint - slack:
                 next_setpoint = max(next_setpoint + link.setpoint_s, now)
-                _send_setpoints(drones, course, link, memory, begin + now, now - seen, step)
-            _on_board(drones, course, link, memory, gust, begin + now)
+                _send_setpoints(drones, table, link, memory, begin + now, now - seen, step)
+            _on_board(drones, table, link, memory, gust, begin + now)
         _deliver(drones, link, memory, step)
         advance(drones, step, step + 1)

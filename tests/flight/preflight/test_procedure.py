@@ -25,7 +25,7 @@ def refusal(flight, operator=None):
 def test_checking_a_good_set_up_turns_no_motor():
     flight = staged()
     motors = trace(flight, lambda vehicles: vehicles.motor_commands.max())
-    preflight = loop.check_on_ground(flight.station(), flight.prepared.briefing.plan)
+    preflight = loop.check_on_ground(flight.station(), flight.prepared.job.plan)
     assert preflight.passed
     assert {"link", "firmware", "parameters", "battery", "body", "estimate", "upload", "radio-load"} <= {
         check.name for check in preflight.checks

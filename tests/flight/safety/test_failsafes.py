@@ -51,7 +51,7 @@ def test_a_crash_in_the_final_landing_is_no_completed_flight():
 
 def test_a_swarm_stopped_over_an_obstacle_flies_on_until_it_can_land():
     flight = staged(mission=("indoor",))
-    middle = flight.prepared.briefing.plan.duration / 2
+    middle = flight.prepared.job.plan.duration / 2
     result, truth = flown(flight, Script(Phase.MISSION, middle - 1.0, ordering(Order.LAND)))
     assert (result.outcome, len(truth["landed"]), truth["collisions"]) == ("aborted", 8, 0)
     assert flight.lab.true_positions()[:, 2].max() < 0.1
@@ -82,7 +82,7 @@ def test_nobody_follows_a_falling_drone_down():
     flight = staged("reboot:1@1", flight={"on_fault": "continue"})
     heights = trace(flight, lambda vehicles: vehicles.positions[flight.order[3], 2])
     result, truth = flown(flight)
-    start, plan = phase_time(flight, "mission"), flight.prepared.briefing.plan
+    start, plan = phase_time(flight, "mission"), flight.prepared.job.plan
     sag = [plan.positions(t - start)[3, 2] - z for t, z in heights[::10] if start < t < start + plan.duration]
     assert max(sag) < 0.08
     assert (result.outcome, truth["landed"]) == ("completed", [2, 3, 4])
@@ -168,7 +168,7 @@ def test_a_stalled_loop_lands_the_swarm():
     flight = staged()
     script = Script(Phase.MISSION, 0.2, lambda _: station.clock.sleep_until(station.now + 0.35))
     station = flight.station(None, script)
-    result = loop.fly(station, flight.prepared.briefing)
+    result = loop.fly(station, flight.prepared.job)
     assert (None, "land-all") in responses(flight, "overrun")
     assert flight.describe(result)["truth"]["landed"] == EVERYONE
 

@@ -8,7 +8,7 @@ import pytest
 from mqs_flight.hardware.adapter.crtp import EMERGENCY_STOP, KEEP_ALIVE
 from mqs_flight.hardware.dongle.scheduler import Scheduler
 from mqs_flight.hardware.dongle.usb_driver import Target
-from mqs_flight.hardware.transport import Kind, Line, Parcel
+from mqs_flight.hardware.transport import Kind, Line, QueuedPacket
 
 ALL, SAFELINK = "all", b"\xff\x05\x01"
 SETPOINT, COMMAND, START = b"\x7c\x06", b"\x8c\x08", b"\x8c\x0d"
@@ -34,8 +34,8 @@ class Table:
         assert self.drain() == [(index, SAFELINK) for index in targets]
 
     def post(self, index, packet, kind):
-        self.lines[index].post(parcel := Parcel(packet, kind, self.now))
-        return parcel
+        self.lines[index].post(entry := QueuedPacket(packet, kind, self.now))
+        return entry
 
     def step(self):
         """Who was sent what, without safelink's bits."""
@@ -115,11 +115,11 @@ def test_each_channel_has_its_own_broadcasts():
 def test_the_copies_of_a_start_go_back_to_back_ahead_of_setpoints():
     table = Table(4)
     table.post(3, SETPOINT, Kind.SETPOINT)
-    parcels = {index: Parcel(START, Kind.COMMAND, table.now) for index in range(3)}
-    table.scheduler.broadcast(parcels)
+    entries = {index: QueuedPacket(START, Kind.COMMAND, table.now) for index in range(3)}
+    table.scheduler.broadcast(entries)
     began = table.now
     assert table.drain() == [(ALL, START)] * 3 + [(3, SETPOINT)]
-    assert [parcel.delivered_s for parcel in parcels.values()] == pytest.approx([began + 0.003] * 3)
+    assert [entry.delivered_s for entry in entries.values()] == pytest.approx([began + 0.003] * 3)
 
 
 def test_a_stop_for_all_is_broadcast_and_then_confirmed_once_each():
@@ -167,7 +167,7 @@ def test_a_stop_that_safelink_may_have_dropped_is_sent_again():
 def test_a_drone_without_safelink_is_marked_unreliable():
     scheduler, line = Scheduler({0: Target(80, 2, b"\xe7" * 5)}, True), Line()
     scheduler.attach(0, line)
-    line.post(Parcel(COMMAND, Kind.COMMAND, 0.0))
+    line.post(QueuedPacket(COMMAND, Kind.COMMAND, 0.0))
     scheduler.notice(0.0)
     sent = []
     while transmission := scheduler.next(0.0):

@@ -13,7 +13,7 @@ from mqs_flight.hardware.adapter.crtp import CONTROLLER_OFF, EMERGENCY_STOP, KEE
 from mqs_flight.hardware.clock import WallClock
 from mqs_flight.hardware.dongle.transport import open_scheduled
 from mqs_flight.hardware.dongle.usb_driver import UsbDongle
-from mqs_flight.hardware.transport import Kind, Parcel
+from mqs_flight.hardware.transport import Kind, QueuedPacket
 from mqs_flight.model.errors import RefusedError
 from mqs_flight.sim.dongle.airspace import Airspace
 from mqs_flight.sim.dongle.device import MockDongle, OwnTime
@@ -117,7 +117,7 @@ def test_the_fallback_says_why_and_what_it_costs_and_refuses_to_broadcast():
     ]:
         air = Air(uris, dongle=dongle)
         assert words in air.transport.notes[1]
-        assert not air.transport.broadcast({0: Parcel(b"\x8c\x0d", Kind.COMMAND, air.now)})
+        assert not air.transport.broadcast({0: QueuedPacket(b"\x8c\x0d", Kind.COMMAND, air.now)})
         assert min(air.fly(1, 30, 30).pose_hz) >= 29
         assert not any(to_all for board in air.boards for _, _, to_all in board.log)
 

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from mqs_flight.hardware.adapter.crtp import KEEP_ALIVE, LOAD
-from mqs_flight.hardware.transport import Kind, Parcel
+from mqs_flight.hardware.transport import Kind, QueuedPacket
 from mqs_flight.model.settings import FlightSettings
 from mqs_flight.planning.radio.budget import radio_budget
 from mqs_flight.sim.air import StockAir
@@ -77,14 +77,14 @@ class Traffic:
         for rate, lines, packet, kind in self._streams:
             if int(self.ticks * TICK_S * rate + 1e-9) != int((self.ticks + 1) * TICK_S * rate + 1e-9):
                 for line in lines:
-                    line.post(parcel := Parcel(packet, kind, now))
-                    self._posted[kind].append(parcel)
+                    line.post(entry := QueuedPacket(packet, kind, now))
+                    self._posted[kind].append(entry)
         self.ticks += 1
 
     def delivered(self):
         counts = np.array([(line.setpoints, line.poses) for line in self.lines]) - self._before
         delays = [
-            np.nanmean([parcel.delivered_s - parcel.posted_s for parcel in self._posted[kind]])
+            np.nanmean([entry.delivered_s - entry.posted_s for entry in self._posted[kind]])
             for kind in (Kind.SETPOINT, Kind.POSE)
         ]
         return Delivered(*(counts / (self.ticks * TICK_S)).T, *delays)
@@ -110,8 +110,8 @@ class Air:
         self.transport.run(self.now + seconds)
 
     def post(self, index, packet, kind=Kind.COMMAND):
-        self.lines[index].post(parcel := Parcel(packet, kind, self.now))
-        return parcel
+        self.lines[index].post(entry := QueuedPacket(packet, kind, self.now))
+        return entry
 
     def fly(self, seconds, setpoint_hz, pose_hz, streamed=None):
         traffic = Traffic(self.lines, setpoint_hz, pose_hz, streamed)
