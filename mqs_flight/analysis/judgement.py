@@ -9,14 +9,13 @@ from mqs_flight.analysis.spans import (
     ALWAYS,
     Span,
     finite_rows,
-    lengths,
     mission_span,
     planned_span,
     recorded_span,
     runs,
     sample_period,
 )
-from mqs_flight.model.arrays import Bools, Floats
+from mqs_flight.model.arrays import Bools, Floats, lengths
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.record import FlightRecord, Phase, Track
 

@@ -28,6 +28,10 @@ class Status:
     states: tuple[str, ...]
     deviation: Floats  # (N,) m
     health: Health
+    position: Floats | None = None  # (N, 3) m, as last seen; NaN for a drone that has not been found
+    planned: Floats | None = None  # (N, 3) m, where each should be now; on the ground, its slot. None before the slots
+    virtual: tuple[int, ...] = ()  # the ids of the simulated drones
+    mission_t_s: float = float("nan")  # since the mission began, as `--fault` counts; NaN before that
 
 
 class Operator(Protocol):

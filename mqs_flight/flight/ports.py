@@ -25,6 +25,8 @@ class PoseFrame(NamedTuple):
     arrived_s: float
     positions: Floats  # (N, 3) m, arena axes; NaN for a body that is not in this frame
     quaternions: Floats  # (N, 4) x y z w
+    captured_s: float = float("nan")  # the system's own time stamp, on our clock; NaN if it gives none
+    markers: Floats | None = None  # (M, 3) m, arena axes: the unlabelled cloud; None if the system sends none
 
 
 class PoseSource(Protocol):

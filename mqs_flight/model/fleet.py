@@ -16,6 +16,8 @@ class FleetDrone:
     mass_kg: float | None = None  # None: the profile's
     position_m: Point | None = None  # where it usually stands; a dry run puts it there
     parameters: Mapping[str, float] = field(default_factory=dict)  # firmware parameters of this drone alone
+    markers: tuple[Point, ...] = ()  # m, in its body frame, if mqs finds it in the cloud; empty for a rigid body
+    slot: int | None = None  # the id that it must take; None: the slot nearest to where it stands
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,9 @@ class Positioning:
     metres_per_unit: float = 1.0
     latency_s: float = 0.01  # assumed, from capture to arrival
     send_orientation: bool = True  # False: the drones get positions only
-    options: Mapping[str, str] = field(default_factory=dict)  # handed to the motioncapture package
+    options: Mapping[str, str] = field(default_factory=dict)  # handed to the system's client
+    tracking: str = "rigid_body"  # rigid_body | single_marker | marker_cloud; onboard for that system
+    multicast: bool | None = None  # NatNet; None: as the server says
 
 
 @dataclass(frozen=True)

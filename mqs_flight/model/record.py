@@ -52,6 +52,8 @@ class FlightHeader:
     versions: Mapping[str, str]
     seed: int | None = None
     assumed_latency_s: float = 0.01  # of the positioning: a frame is stamped this long before it arrived
+    tracking: str = "rigid_body"  # as `Positioning.tracking`
+    virtual: tuple[int, ...] = ()  # the ids of the simulated drones that filled the slots which the fleet could not
 
 
 class Frame(NamedTuple):
@@ -97,6 +99,7 @@ class Track:
     quaternion: Floats | None = None  # (S, 4) x y z w
     phase: Ints | None = None  # (S,) values of Phase; None in other people's recordings
     channels: Mapping[str, Series] = field(default_factory=dict)  # named like the arrays of Health
+    virtual: bool = False  # simulated beside the real drones
 
 
 @dataclass(frozen=True, eq=False)

@@ -58,6 +58,12 @@ class FlightSettings(Section):
     """Setpoints per second to each follower."""
     on_fault: Literal["land", "continue"] = "land"
     """What the others do when a drone fails."""
+    after_outage: Literal["resume", "land"] = "resume"
+    """What the swarm does once poses or links that were out are back, and every drone is in its slot again."""
+    pose_outage_s: Annotated[float, Field(ge=0.2, le=5)] = 2.2
+    """A drone that has had no position for this long stops waiting for one, and comes down blind."""
+    link_outage_s: Annotated[float, Field(ge=0.2, le=5)] = 1.1
+    """A drone that has been silent for this long counts as failed. The watchdog cuts its motors after 1 s."""
     watchdog: bool = True
     """Arm the firmware's emergency watchdog: a drone that hears nothing for 1 s cuts its motors."""
     downwash_height: Length = 0.6

@@ -8,6 +8,12 @@ from mqs_flight.model.settings import Section
 
 
 class SimulationSettings(Section):
+    airframe: Literal["cf21", "cf21plus", "cf21bl"] | None = None
+    """What the mock drones really are. By default what the fleet or the profile says."""
+    deck: Literal["lighthouse", "loco", "flow", "none"] = "lighthouse"
+    """The positioning deck of the mock drones, when the fleet's system is onboard."""
+    floor_tilt_deg: Annotated[float, Field(ge=-5, le=5)] = 0.0
+    """The floor rises along +x by this angle in the mocap frame, through z = 0 under the start."""
     extra_mass_kg: Annotated[float, Field(ge=-0.02, le=0.1)] = 0.0
     """Mass that each drone carries beyond what the fleet or the profile says."""
     thrust_scale: Annotated[float, Field(ge=0.3, le=2)] = 1.0

@@ -51,20 +51,23 @@ class Lab:
         *,
         yaws: Sequence[float] | None = None,
         has_decks: bool = False,
+        level_x: float = 0.0,
     ) -> None:
         """Drones stand at their `position_m`, facing `yaws` (rad; else +x). With `has_decks`, or `onboard`
-        positioning, each finds its own position until a client sends it one."""
+        positioning, each finds its own position until a client sends it one. A tilted floor passes through
+        z = 0 at x = `level_x`."""
         drones, count = fleet.drones, len(fleet.drones)
         self.time = 0.0
         self.simulation = simulation
         self.vehicles = Vehicles(
-            [AIRFRAMES[drone.airframe or profile.airframe] for drone in drones],
+            [AIRFRAMES[simulation.airframe or drone.airframe or profile.airframe] for drone in drones],
             [(drone.mass_kg or profile.mass_kg) + simulation.extra_mass_kg for drone in drones],
             np.array([drone.position_m for drone in drones], float),
             np.zeros(count) if yaws is None else yaws,
             simulation,
             seed,
             arena,
+            level_x,
         )
         self._has_decks = has_decks or fleet.positioning.system == "onboard"
         uptimes = np.random.default_rng([seed, int.from_bytes(b"uptime")]).uniform(*UPTIME_S, count).round(2)
@@ -80,7 +83,7 @@ class Lab:
             )
             for index, drone in enumerate(drones)
         ]
-        self.mocap = MockMocap([drone.body for drone in drones], simulation, seed, self._clock)
+        self.mocap = MockMocap(fleet, simulation, seed, self._clock)
         self._schedule = FaultSchedule(faults, count)
         self._struck: dict[str, set[int]] = {}  # by kind of fault
         self._step = self._frames = self._frame_step = 0
@@ -140,6 +143,8 @@ class Lab:
             self.mocap.shown = self._schedule.bodies_shown() if struck else None
         elif kind == "mocap":
             self.mocap.hidden = sorted(struck)
+        elif kind == "ghost":
+            self.mocap.ghosts = sorted(struck)
         else:
             switch = {
                 "link": lambda index, on: self.boards[index].jam(on),

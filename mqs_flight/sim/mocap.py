@@ -1,12 +1,13 @@
 """The mock motion capture system: noisy, late, and sometimes blind to a body or wrong about which is which."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
 from mqs_flight.flight.ports import PoseFrame
 from mqs_flight.model.arrays import Floats
+from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.simulation import SimulationSettings
 
 MARKER_SPAN_M = 0.1  # a body's attitude is as noisy as its position, over this arm
@@ -17,10 +18,9 @@ _NOISE_FRAMES = 256  # drawn at once, and whatever is hidden: a fault leaves the
 class MockMocap:
     """A `PoseSource` on the lab's clock. Rows are in the order of the fleet."""
 
-    def __init__(
-        self, names: Sequence[str], simulation: SimulationSettings, seed: int, clock: Callable[[], float]
-    ) -> None:
-        self.names = tuple(names)
+    def __init__(self, fleet: Fleet, simulation: SimulationSettings, seed: int, clock: Callable[[], float]) -> None:
+        self.names = tuple(drone.body for drone in fleet.drones)
+        self.ghosts: list[int] = []  # drones that have a reflection near them
         self.hidden: list[int] = []  # drones that no camera sees
         self.shown: list[int] | None = None  # for each body, the drone that it is taken to be; None: its own
         self._latency_s, self._clock = simulation.mocap_latency_s, clock
@@ -28,7 +28,7 @@ class MockMocap:
         self._random = np.random.default_rng([seed, int.from_bytes(b"mocap")])
         self._noise: list[Floats] = []
         self._frames: deque[PoseFrame] = deque(maxlen=_FRAMES_KEPT)
-        self._unseen = set(range(len(names)))
+        self._unseen = set(range(len(self.names)))
 
     def capture(self, t: float, positions: Floats, quaternions: Floats) -> PoseFrame:
         """Measure the true (N, 3) positions and (N, 4) attitudes. The frame can be polled after the latency."""

@@ -79,7 +79,16 @@ class MockFlight:
         # A drone of another airframe than the mission's weighs what its own profile says.
         weighed = (replace(drone, mass_kg=self.prepared.setup.mass_kg(n)) for n, drone in enumerate(fleet.drones))
         fleet = replace(fleet, drones=tuple(weighed))
-        self.lab = Lab(fleet, mission_profile(mission), plan.arena, mission.simulation, seed, faults, yaws=list(yaws))
+        self.lab = Lab(
+            fleet,
+            mission_profile(mission),
+            plan.arena,
+            mission.simulation,
+            seed,
+            faults,
+            yaws=list(yaws),
+            level_x=mission.start.center[0],
+        )
         self._plan, self._seed, self._realtime = plan, seed, realtime
         self.order = np.arange(len(fleet.drones))  # the fleet index of each id
         self.events: list[Event] = []

@@ -47,7 +47,16 @@ def serve_mission(
     with LabServer(mission.formation.count, port) as server:
         path = _fleet_path(output, mission.name)
         fleet = _fleet(mission, server)
-        lab = Lab(fleet, profile, mission.arena, mission.simulation, seed, staged, has_decks=True)
+        lab = Lab(
+            fleet,
+            profile,
+            mission.arena,
+            mission.simulation,
+            seed,
+            staged,
+            has_decks=True,
+            level_x=mission.start.center[0],
+        )
         save_fleet(fleet, path)
         say(f"Serving {len(fleet.drones)} mock drones on {server.uris[0]} to {server.uris[-1]}")
         say(f"Their fleet file is {path}. Ctrl-C ends.")

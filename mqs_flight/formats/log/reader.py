@@ -174,7 +174,11 @@ def _header(scan: McapScan) -> FlightHeader:
     names = (layout.HEADER_FILE, layout.PLAN_FILE, layout.MISSION_FILE, layout.PARAMETERS_FILE)
     document, plan, mission, parameters = (_document(scan, name) for name in names)
     fields = {key: document[key] for key in layout.HEADER_KEYS if key in document}
-    fields |= {"names": tuple(fields["names"]), "uris": tuple(fields["uris"])}
+    fields |= {
+        "names": tuple(fields["names"]),
+        "uris": tuple(fields["uris"]),
+        "virtual": tuple(fields.get("virtual", ())),
+    }
     values = tuple({key: math.nan if value is None else value for key, value in drone.items()} for drone in parameters)
     header = FlightHeader(plan=plan_from_document(plan, scan.path), mission=mission, parameters=values, **fields)
     if len(header.names) != header.plan.formation.count:

@@ -46,7 +46,7 @@ class BroadcastGroup:
 
     def poses(self, now: float) -> Broadcast | None:
         """A packet of the poses that have waited longest; None if they were all stale or could not be packed."""
-        entries: list[bytes] = []
+        records: list[bytes] = []
         entries: list[tuple[Line, QueuedPacket]] = []
         for index in list(self._waiting):
             peer = self._peers[index]
@@ -55,14 +55,14 @@ class BroadcastGroup:
             del self._waiting[index]
             self._peers[index] = self._peers.pop(index)
             entry = peer.line.take_kind(Kind.POSE, now)
-            entry = entry and packed_poses.item(peer.target.address[-1], entry.packet)
-            if entry and entry and (not entries or len(entry) == len(entries[0])):
-                entries.append(entry)
+            record = entry and packed_poses.item(peer.target.address[-1], entry.packet)
+            if entry and record and (not records or len(record) == len(records[0])):
+                records.append(record)
                 entries.append((peer.line, entry))
-                if len(entries) == packed_poses.capacity(entry):
+                if len(records) == packed_poses.capacity(record):
                     break
         self.due_s, self.tried_s = next(iter(self._waiting.values()), math.inf), now
-        return Broadcast(Transmission(self._target, packed_poses.pack(entries), False), entries) if entries else None
+        return Broadcast(Transmission(self._target, packed_poses.pack(records), False), entries) if records else None
 
     def command(self, entries: Mapping[int, QueuedPacket]) -> list[Broadcast]:
         """The copies of one command, if any of these drones is here."""

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from mqs_flight.model.attitude import wrapped
 from mqs_flight.sim.firmware import moves
 from mqs_flight.sim.firmware.crtp import EBUSY, ENOEXEC, HIGH_LEVEL, Routes, padded, require
 from mqs_flight.sim.firmware.memory import SIZE_BYTES
@@ -129,7 +130,7 @@ class HighLevelCommander:
             origin, first = self._planner.origin(), path.goals(np.array([path.begin]))[0]
             path.shift = origin[POSITION] - first[POSITION]
             if relative_yaw and layout == PLAIN:
-                path.turn = moves.wrapped(origin[YAW] - first[YAW])
+                path.turn = wrapped(origin[YAW] - first[YAW])
         self._follow_uploaded(path, read)
         self.started_trajectory = True
         return 0

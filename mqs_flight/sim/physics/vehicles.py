@@ -47,6 +47,7 @@ class Vehicles:
         simulation: SimulationSettings,
         seed: int,
         arena: Arena | None = None,
+        level_x: float = 0.0,
     ) -> None:
         """`masses_kg` are the true masses; of `positions` only x and y count."""
         random = np.random.default_rng(seed)

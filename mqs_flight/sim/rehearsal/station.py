@@ -1,4 +1,4 @@
-"""Mocap, ground station and radio without packets: what each drone gets to hear, and when.
+"""Mocap, ground station and radio without CRTP: what each drone gets to hear, and when.
 
 Time counts in the physics' steps. The station ticks every fifth, as in a real flight.
 """
