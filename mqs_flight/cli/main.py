@@ -4,13 +4,15 @@ import io
 import os
 import sys
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from mqs_flight import __version__
 
-COMMANDS = ("init", "scale", "plan", "rehearse", "dry-run", "serve", "check", "fly", "analyze", "export", "calibrate")
+_NAMES = "init scale plan view rehearse sweep dry-run serve mocap check hover fly analyze export calibrate"
+COMMANDS = tuple(name for name in _NAMES.split() if find_spec(f"mqs_flight.cli.commands.{name.replace('-', '_')}"))
 
 
 def _show_version(asked: bool) -> None:
