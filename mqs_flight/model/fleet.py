@@ -6,6 +6,8 @@ from pathlib import Path
 
 from mqs_flight.model.arrays import Point
 
+ONE_MARKER: tuple[Point, ...] = ((0.0, 0.0, 0.0),)  # the layout of a single marker, unless a file says where it is
+
 
 @dataclass(frozen=True)
 class FleetDrone:
@@ -32,6 +34,17 @@ class Positioning:
     options: Mapping[str, str] = field(default_factory=dict)  # handed to the system's client
     tracking: str = "rigid_body"  # rigid_body | single_marker | marker_cloud; onboard for that system
     multicast: bool | None = None  # NatNet; None: as the server says
+
+    def __post_init__(self) -> None:
+        if self.system == "onboard":
+            object.__setattr__(self, "tracking", "onboard")
+        if self.tracking == "single_marker":  # one point has no orientation
+            object.__setattr__(self, "send_orientation", False)
+
+    @property
+    def tracks_markers(self) -> bool:
+        """Whether mqs itself finds the drones in a cloud of unlabelled markers."""
+        return self.tracking in ("single_marker", "marker_cloud")
 
 
 @dataclass(frozen=True)

@@ -26,10 +26,15 @@ def checked_drones(drones: Mapping[Keys, FleetDrone], document: YamlDocument) ->
             ("name", drone.name, drone.name),
             ("uri", receiver, uri),
             ("body", drone.body, drone.body),
+            ("slot", drone.slot, str(drone.slot)),
         ):
-            if (key, identity) in owners:
+            if identity is not None and (key, identity) in owners:
                 raise document.error((*keys, key), *_duplicate(key, shown, drone.name, owners[key, identity]))
             owners[key, identity] = drone.name
+        if drone.markers and drone.position_m is None:
+            problem = f"{drone.name} has no start position, which is what tells its markers from those of the others"
+            cure = "Give position_m: [x, y, z] (in Crazyswarm's files, the initial position), in metres."
+            raise document.error(keys, problem, cure)
         checked.append(replace(drone, uri=uri))
     return tuple(checked)
 
@@ -55,6 +60,8 @@ def _duplicate(key: str, value: str, name: str, owner: str) -> tuple[str, str]:
     if key == "uri":
         cure = "Give each drone its own address (in cfclient: Connect, Configure 2.x), or disable one."
         return f"duplicate URI: {name} at {value} has the same address as {owner}", cure
+    if key == "slot":
+        return f"{name} and {owner} both ask for slot {value}", "Give each drone its own, or leave the key out."
     if key == "body":
         return f"{name} has the same rigid body as {owner}, '{value}'", "Give each drone its own."
     return f"two drones are named '{value}'", "Give each drone its own name."

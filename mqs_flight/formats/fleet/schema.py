@@ -1,17 +1,23 @@
 """The keys of our fleet file, format 1."""
 
+import itertools
+import math
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from mqs_flight.formats.mission.schema import Name, Point3
+from mqs_flight.model.arrays import Point
 from mqs_flight.model.fleet import Positioning
+from mqs_flight.model.formation import MAX_DRONES
 from mqs_flight.model.settings import Section
 
 MAX_LISTED_DRONES = 1000  # with those that are not enabled
 METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
 LIGHTEST_KG, HEAVIEST_KG = 0.01, 0.2
+MOST_MARKERS = 12  # of one drone
+FARTHEST_MARKER_M, CLOSEST_MARKERS_M = 0.25, 0.003
 
 Axis = Literal["x", "y", "z", "-x", "-y", "-z"]
 
@@ -31,6 +37,20 @@ def _named_with_groups(parameters: dict[str, float]) -> dict[str, float]:
     return parameters
 
 
+def checked_layout(markers: tuple[Point, ...]) -> tuple[Point, ...]:
+    """The markers of one drone: a single one, or enough to give an orientation."""
+    if (farthest := max(math.hypot(*marker) for marker in markers)) > FARTHEST_MARKER_M:
+        raise ValueError(f"a marker is {farthest:g} m from the drone's centre. Give metres: write 35 mm as 0.035.")
+    if any(math.dist(*pair) < CLOSEST_MARKERS_M for pair in itertools.combinations(markers, 2)):
+        raise ValueError("two markers are in the same place. List each marker once.")
+    if len(markers) > 1 and np.linalg.matrix_rank(np.subtract(markers, markers[0]), tol=CLOSEST_MARKERS_M / 3) < 2:
+        raise ValueError("markers on one line give no orientation. Give one marker, or three or more off a line.")
+    return markers
+
+
+Layout = Annotated[tuple[Point3, ...], Field(min_length=1, max_length=MOST_MARKERS), AfterValidator(checked_layout)]
+
+
 class PositioningEntry(Section):
     system: Literal["vicon", "optitrack", "qualisys", "vrpn", "mock", "onboard"]
     host: Annotated[str, Field(max_length=255)] = Positioning.host
@@ -40,6 +60,9 @@ class PositioningEntry(Section):
     latency_s: Annotated[float, Field(ge=0, le=0.5)] = Positioning.latency_s
     send_orientation: bool = Positioning.send_orientation
     options: dict[str, str] = Field(default_factory=dict)
+    tracking: Literal["rigid_body", "single_marker", "marker_cloud", "onboard"] = "rigid_body"
+    markers: Layout | None = None  # of every drone that gives none of its own
+    multicast: bool | None = Positioning.multicast
 
     @model_validator(mode="after")
     def _is_usable(self) -> Self:
@@ -49,10 +72,20 @@ class PositioningEntry(Section):
             raise ValueError(f"the axes [{', '.join(self.axes)}] {problem}. Z-up is [x, y, z], and Y-up is [x, -z, y].")
         if not self.host and self.system not in ("mock", "onboard"):
             raise ValueError(f"{self.system} needs a host. Give the name or address of the computer that runs it.")
+        if self.system == "onboard" and self.tracking not in ("rigid_body", "onboard"):
+            raise ValueError(f"drones that find their own positions need no {self.tracking}. Remove the key tracking.")
+        if self.system != "onboard" and self.tracking == "onboard":
+            raise ValueError(f"tracking is onboard, but the system is {self.system}. Write system: onboard.")
+        if self.system == "vrpn" and self.tracking != "rigid_body":
+            raise ValueError(
+                "VRPN carries named bodies, but no unlabelled markers. Define a rigid body for each drone in the "
+                "motion capture software and write tracking: rigid_body, or name the system itself, such as vicon."
+            )
         return self
 
     def positioning(self) -> Positioning:
-        return Positioning(**self.model_dump(exclude={"units"}), metres_per_unit=METRES_PER_UNIT[self.units])
+        keys = self.model_dump(exclude={"units", "markers"})
+        return Positioning(**keys, metres_per_unit=METRES_PER_UNIT[self.units])
 
 
 class DroneEntry(Section):
@@ -63,6 +96,8 @@ class DroneEntry(Section):
     mass_kg: Annotated[float, AfterValidator(_in_kilograms)] | None = None
     position_m: Point3 | None = None
     parameters: Annotated[dict[str, float], AfterValidator(_named_with_groups)] = Field(default_factory=dict)
+    markers: Layout | None = None
+    slot: Annotated[int, Field(ge=1, le=MAX_DRONES)] | None = None
     enabled: bool = True
 
 

@@ -106,3 +106,57 @@ def test_a_damaged_fleet_gives_a_fleet_or_a_clear_error(tmp_path_factory, data):
         assert "fleet.yaml" in str(error)
     else:
         assert len({drone.uri for drone in fleet.drones}) == len(fleet.drones) > 0
+
+
+TRACKED = """\
+positioning:
+  system: optitrack
+  host: localhost
+  multicast: false
+  tracking: marker_cloud
+  markers: [[0.03, 0, 0], [0, 0.02, 0], [-0.03, 0, 0.01]]
+drones:
+  - {name: a, uri: radio://0/80/2M/E7E7E7E701, position_m: [0, 0, 0], slot: 4}
+  - {name: b, uri: radio://0/80/2M/E7E7E7E702, position_m: [1, 0, 0]}
+"""
+SHARED_LAYOUT = "  markers: [[0.03, 0, 0], [0, 0.02, 0], [-0.03, 0, 0.01]]\n"
+SINGLE = TRACKED.replace("marker_cloud", "single_marker").replace(SHARED_LAYOUT, "")
+ONBOARD = "positioning: {system: onboard}\ndrones: [{name: a, uri: radio://0/80}]"
+
+
+def test_every_drone_that_we_track_has_its_markers(tmp_path):
+    fleet = load(tmp_path, TRACKED)
+    assert {drone.markers for drone in fleet.drones} == {((0.03, 0, 0), (0, 0.02, 0), (-0.03, 0, 0.01))}
+    assert [drone.slot for drone in fleet.drones] == [4, None]
+    assert (fleet.positioning.multicast, fleet.positioning.send_orientation) == (False, True)
+    fleet = load(tmp_path, SINGLE.replace("slot: 4", "markers: [[0, 0, 0.02]]"))
+    assert [drone.markers for drone in fleet.drones] == [((0, 0, 0.02),), ((0, 0, 0),)]
+    assert (fleet.positioning.tracking, fleet.positioning.send_orientation) == ("single_marker", False)
+    assert load(tmp_path, ONBOARD).positioning.tracking == "onboard"
+
+
+@pytest.mark.parametrize("text", [TRACKED, SINGLE, SINGLE.replace("slot: 4", "markers: [[0, 0, 0.02]]"), ONBOARD])
+def test_each_kind_of_tracking_is_saved_and_read_back(tmp_path, text):
+    fleet = load(tmp_path, text)
+    save_fleet(fleet, fleet.source)
+    assert load_fleet(fleet.source) == fleet
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (", position_m: [1, 0, 0]", "", "line 9, drones.1: b has no start position"),
+        ("[1, 0, 0]", "[1, 0, 0], slot: 4", "b and a both ask for slot 4"),
+        (SHARED_LAYOUT, "", "marker_cloud needs the layout"),
+        ("marker_cloud", "single_marker", "line 6, positioning.markers: lists 3 markers"),
+        ("marker_cloud", "rigid_body", "write tracking: marker_cloud"),
+        ("[0.03, 0, 0]", "[30, 0, 0]", "Give metres"),
+        ("[0, 0.02, 0]", "[0, 0, 0.005]", "on one line"),
+        ("[0, 0.02, 0]", "[0.03, 0, 0]", "in the same place"),
+        ("optitrack", "vrpn", "VRPN carries named bodies"),
+        ("optitrack", "onboard", "Remove the key tracking"),
+    ],
+)
+def test_each_mistake_in_tracking_has_its_own_message(tmp_path, old, new, message):
+    with pytest.raises(InputError, match=f"fleet.yaml.*{re.escape(message)}"):
+        load(tmp_path, TRACKED.replace(old, new))
