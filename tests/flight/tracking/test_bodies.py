@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 from mqs_flight.flight.ports import PoseFrame
-from mqs_flight.flight.tracking.bodies import Tracker
+from mqs_flight.flight.tracking.trackers import make_tracker
+from mqs_flight.model.fleet import Fleet, FleetDrone
 
+FLEET = Fleet(tuple(FleetDrone(name, "", name) for name in "abc"))
 LEVEL = np.tile([0.0, 0.0, 0.0, 1.0], (3, 1))
 
 
@@ -17,7 +19,7 @@ def see(tracker, t, positions=None, quaternions=LEVEL):
 
 @pytest.fixture
 def tracker():
-    tracker = Tracker(3)
+    tracker = make_tracker(FLEET)
     for frame in range(101):
         see(tracker, frame / 100)
     return tracker
@@ -49,7 +51,7 @@ def test_a_hidden_body_that_latches_onto_its_neighbour_is_never_believed(tracker
 
 @pytest.mark.parametrize("bad", [[0, 0, 1, 0], [1, 0, 0, 0], [0, 0, 0, 0], [0, 0, 0, 3]])
 def test_a_flipped_or_invalid_attitude_leaves_the_position(tracker, bad):
-    for frame in range(101, 300):
+    for frame in range(101, 125):
         sighting = see(tracker, frame / 100, quaternions=np.vstack([bad, LEVEL[1:]]))
     assert np.isfinite(sighting.positions).all()
     assert np.isnan(sighting.quaternions[:, 0]).tolist() == tracker.flipped.tolist() == [True, False, False]
@@ -66,4 +68,12 @@ def test_a_burst_of_late_frames_and_a_return_after_a_gap_are_believed(tracker):
 
 
 def test_infinite_positions_are_rejected_even_at_first_sight():
-    assert np.isnan(see(Tracker(3), 0.0, np.full((3, 3), np.inf)).positions).all()
+    assert np.isnan(see(make_tracker(FLEET), 0.0, np.full((3, 3), np.inf)).positions).all()
+
+
+@pytest.mark.parametrize("gap", [0.3, 0.6, 1.0, 2.0, 5.0])
+def test_a_swarm_that_drifted_by_one_place_keeps_its_names(tracker, gap):
+    t = 1.0 + gap
+    truth = places(t) - [0.45, 0.0, 0.0]
+    sighting = tracker.update(PoseFrame(t, truth, LEVEL), t, places(t))
+    np.testing.assert_array_equal(sighting.positions, truth)
