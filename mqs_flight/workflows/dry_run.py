@@ -26,7 +26,7 @@ from mqs_flight.sim.faults import Fault, parse_fault
 from mqs_flight.sim.lab import Lab
 from mqs_flight.sim.testbed import Testbed
 from mqs_flight.workflows.flight_files import fly_to_files
-from mqs_flight.workflows.output import Result, output_folder
+from mqs_flight.workflows.output import Result, check_output, output_folder
 from mqs_flight.workflows.planning import make_plan, mission_profile
 from mqs_flight.workflows.preparing import Prepared, flying_fleet, prepare, require_crazyflies, require_radio
 
@@ -51,8 +51,7 @@ def dry_run(
     staged = [parse_fault(text, mission.formation.count) for text in faults]
     fleet = fleet and flying_fleet(fleet, mission)
     require_radio(mission, fleet)
-    if output is not None:
-        output_folder(output, mission.name, "dry-run")  # refuse a taken folder before the work
+    check_output(output)
     flight = MockFlight(mission, plan or make_plan(mission, fleet, progress), seed, fleet, staged, realtime=realtime)
     folder = output_folder(output, mission.name, "dry-run")
     console = console or nullcontext(Unattended())

@@ -31,7 +31,7 @@ from mqs_flight.model.progress import Progress, silent
 from mqs_flight.model.settings import FlightSettings
 from mqs_flight.planning.radio.budget import radio_budget
 from mqs_flight.workflows.flight_files import fly_to_files, refuse
-from mqs_flight.workflows.output import Result, output_folder
+from mqs_flight.workflows.output import Result, check_output, output_folder
 from mqs_flight.workflows.planning import fleet_profiles, make_plan
 from mqs_flight.workflows.preparing import flying_fleet, prepare, require_crazyflies, require_radio, setup_checks
 
@@ -46,8 +46,7 @@ def fly(
     require_crazyflies(mission)
     fleet = flying_fleet(fleet, mission)
     require_radio(mission, fleet)
-    if output is not None:
-        output_folder(output, mission.name, "flight")  # refuse a taken folder before the work
+    check_output(output)
     prepared = prepare(mission, make_plan(mission, fleet, progress), fleet, seed=None)
 
     def run(recorder: Recorder, operator: Operator) -> FlightResult:

@@ -19,19 +19,26 @@ class Result:
     summary: dict[str, Any]  # the content of summary.json
 
 
-def output_folder(asked: Path | None, name: str, job: str, *, beside_log: bool = False) -> Path:
-    """The folder asked for, or a new one under `runs`.
+def check_output(asked: Path | None, *, beside_log: bool = False) -> None:
+    """Refuse a folder that is taken, without creating anything, so that a job can ask before it does its work.
 
     A folder with a flight log is refused unless `beside_log`: its plan and summary belong to that flight too.
     """
+    if asked is None:
+        return
+    if asked.exists() and not asked.is_dir():
+        raise InputError("is a file, not a folder", file=asked, cure="Give -o a folder.")
+    if not beside_log and (asked / LOG_NAME).exists():
+        raise InputError("a flight log is never overwritten", file=asked / LOG_NAME, cure="Give -o another folder.")
+
+
+def output_folder(asked: Path | None, name: str, job: str, *, beside_log: bool = False) -> Path:
+    """Create the folder that was asked for, or a new one under `runs`."""
+    check_output(asked, beside_log=beside_log)
     if asked is None:
         slug = "".join(char if char.isalnum() or char in "-_" else "_" for char in name)[:40]
         stem = f"{slug}-{job}-{datetime.now():%Y%m%d-%H%M%S}"
         candidates = (Path("runs") / (stem if n == 1 else f"{stem}-{n}") for n in count(1))
         asked = next(folder for folder in candidates if not folder.exists())
-    if asked.exists() and not asked.is_dir():
-        raise InputError("is a file, not a folder", file=asked, cure="Give -o a folder.")
-    if not beside_log and (asked / LOG_NAME).exists():
-        raise InputError("a flight log is never overwritten", file=asked / LOG_NAME, cure="Give -o another folder.")
     asked.mkdir(parents=True, exist_ok=True)
     return asked
