@@ -9,6 +9,7 @@ import numpy as np
 
 from mqs_flight.analysis import wording
 from mqs_flight.analysis.evidence import Evidence
+from mqs_flight.analysis.headline import alarms
 from mqs_flight.analysis.report.chart import Chart, Limit, Line, thinned
 from mqs_flight.analysis.report.charts import CENTI, MAX_BUCKETS
 from mqs_flight.analysis.report.palette import COLOURS
@@ -62,8 +63,8 @@ def comparison_chart(flights: Sequence[Summary], deviations: Sequence[Series]) -
 def comparison_summary(flights: Sequence[Summary]) -> dict[str, Any]:
     """The worst flight's summary, so that a script reads the same keys as for one, and all of them as `flights`."""
 
-    def severity(flight: Summary) -> tuple[int, int, float]:
+    def severity(flight: Summary) -> tuple[bool, int, int, float]:
         outcome = OUTCOMES.index(flight["outcome"]) if flight["outcome"] in OUTCOMES else 0
-        return VERDICTS.index(flight["verdict"]), outcome, flight["max_deviation_m"] or 0.0
+        return bool(alarms(flight)), VERDICTS.index(flight["verdict"]), outcome, flight["max_deviation_m"] or 0.0
 
     return {**max(flights, key=severity), "flights": list(flights)}

@@ -1,4 +1,4 @@
-"""The content of summary.json, and the few lines that a terminal shows of it.
+"""The content of summary.json.
 
 Unknown values are null. Nothing here depends on the wall clock, so equal dry runs give equal summaries.
 """
@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from mqs_flight.analysis import wording
 from mqs_flight.analysis.diagnosis.findings import Finding
 from mqs_flight.analysis.evidence import Evidence
+from mqs_flight.analysis.headline import alarms, verdict_sentences
 from mqs_flight.analysis.judgement import DroneResult, Moment
 from mqs_flight.analysis.spans import ALWAYS, Span
 
@@ -23,20 +23,16 @@ Summary = Mapping[str, Any]
 
 def summarise(evidence: Evidence, findings: Sequence[Finding]) -> dict[str, Any]:
     record, judgement, window = evidence.record, evidence.judgement, evidence.criteria.window
-    worst, delta = judgement.worst, judgement.delta
-    return as_json_data(
+    summary = as_json_data(
         {
             "format": SUMMARY_FORMAT,
             "verdict": judgement.verdict,
             "outcome": record.outcome,
             "reasons": judgement.reasons,
-            "delta_m": delta,
+            "delta_m": judgement.delta,
             "epsilon_m": record.plan.epsilon if record.plan else None,
-            "max_deviation_m": worst.value if worst else None,
-            "margin_m": delta - worst.value if delta and worst else None,
-            "worst": {"drone": worst.drones[0], "t_s": worst.t} if worst else None,
-            **_spacing(evidence, judgement.span),
-            "whole_flight": _spacing(evidence, ALWAYS),
+            **_extremes(evidence),
+            **(_of_our_log(evidence) if record.format == "mqs" else {}),
             "mission_start_s": judgement.mission.start if judgement.mission else None,
             "mission_duration_s": judgement.mission.duration if judgement.mission else None,
             "window_s": None if window == ALWAYS else window,
@@ -47,15 +43,17 @@ def summarise(evidence: Evidence, findings: Sequence[Finding]) -> dict[str, Any]
             "cut_off": record.cut_off,
             "notes": record.notes,
             "breaches": [
-                {**_stretch(breach.drone, breach.span), "peak_m": breach.peak_m} for breach in judgement.breaches
+                {**_stretch(evidence, breach.drone, breach.span), "peak_m": breach.peak_m}
+                for breach in judgement.breaches
             ],
-            "gaps": [_stretch(gap.drone, gap.span) for gap in judgement.gaps],
+            "gaps": [_stretch(evidence, gap.drone, gap.span) for gap in judgement.gaps],
             "diagnosis": [finding._asdict() for finding in findings],
-            "events": [asdict(event) for event in record.events],
+            "events": [asdict(event) | _when(evidence, event.t_s) for event in record.events],
             "drones": [_drone(evidence, drone) for drone in judgement.drones],
             **(record.extra if window == ALWAYS else {}),
         }
     )
+    return summary | {"headline": [*alarms(summary), *verdict_sentences(summary)][0]}
 
 
 def as_json_data(value: Any) -> Any:
@@ -71,13 +69,53 @@ def as_json_data(value: Any) -> Any:
     return value
 
 
-def _stretch(drone: int, span: Span) -> dict[str, float]:
-    return {"drone": drone, "t_s": span.start, "duration_s": span.duration}
+def _when(evidence: Evidence, t: float) -> dict[str, float | None]:
+    """On the recording's clock, and since the mission began."""
+    mission = evidence.judgement.mission
+    return {"t_s": t, "mission_t_s": t - mission.start if mission else None}
+
+
+def _stretch(evidence: Evidence, drone: int, span: Span) -> dict[str, Any]:
+    return {"drone": drone, **_when(evidence, span.start), "duration_s": span.duration}
+
+
+def _extremes(evidence: Evidence) -> dict[str, Any]:
+    worst, delta = evidence.judgement.worst, evidence.judgement.delta
+    return {
+        "max_deviation_m": worst.value if worst else None,
+        "margin_m": delta - worst.value if delta and worst else None,
+        "worst": {"drone": worst.drones[0], **_when(evidence, worst.t)} if worst else None,
+        **_spacing(evidence, evidence.judgement.span),
+        "whole_flight": _spacing(evidence, ALWAYS),
+    }
+
+
+def _of_our_log(evidence: Evidence) -> dict[str, Any]:
+    header, onboard = evidence.record.header, evidence.record.onboard
+    return {
+        "lost": sorted(loss.drone for loss in evidence.losses),
+        "losses": [
+            {"drone": loss.drone, **_when(evidence, loss.t), "cause": loss.cause, "what": loss.what}
+            for loss in evidence.losses
+        ],
+        "real": _real(evidence.real) if evidence.real else None,
+        "positioning": header and {"system": header.positioning, "tracking": "onboard" if onboard else header.tracking},
+    }
+
+
+def _real(real: Evidence) -> dict[str, Any]:
+    return {
+        "drones": [track.id for track in real.record.tracks],
+        "verdict": real.judgement.verdict,
+        "reasons": real.judgement.reasons,
+        "lost": sorted(loss.drone for loss in real.losses),
+        **_extremes(real),
+    }
 
 
 def _spacing(evidence: Evidence, span: Span | None) -> dict[str, Any]:
     def place(moment: Moment | None) -> dict[str, Any] | None:
-        return {"drones": moment.drones, "t_s": moment.t} if moment else None
+        return {"drones": moment.drones, **_when(evidence, moment.t)} if moment else None
 
     separation = evidence.separation.least(span)
     clearance = evidence.clearance.least(span) if evidence.clearance else None
@@ -96,12 +134,15 @@ def _drone(evidence: Evidence, drone: DroneResult) -> dict[str, Any]:
     return {
         "id": track.id,
         "name": track.name,
+        "slot": evidence.words.stickers[track.id].slot,
+        "virtual": track.virtual,
         "samples": len(valid),
         "duration_s": frames[-1] - frames[0] if len(frames) else None,
         "first_position_m": track.position[valid[0]] if len(valid) else None,
         "max_height_m": track.position[valid, 2].max() if len(valid) else None,
         "max_deviation_m": drone.worst.value if drone.worst else None,
         "max_deviation_t_s": drone.worst.t if drone.worst else None,
+        "max_deviation_mission_t_s": _when(evidence, drone.worst.t)["mission_t_s"] if drone.worst else None,
         "rms_deviation_m": drone.rms_m,
         "own_rms_m": part.own_rms_m if part else None,
         "inherited_rms_m": part.inherited_rms_m if part else None,
@@ -111,35 +152,3 @@ def _drone(evidence: Evidence, drone: DroneResult) -> dict[str, Any]:
         "jitter_m": part.jitter_m if part else None,
         "extra_mass_kg": hover.extra_mass_kg if hover else None,
     }
-
-
-def headline(summary: Summary) -> str:
-    """The verdict's one sentence."""
-    deviation, delta, worst = summary["max_deviation_m"], summary["delta_m"], summary["worst"]
-    if deviation is None:
-        if summary["verdict"] != "no-bound":
-            return "δ could not be judged"
-        return (
-            f"{wording.counted(len(summary['drones']), 'body', 'bodies')} tracked, with no reference to judge against"
-        )
-    text = f"the largest deviation is {wording.length(deviation)} (drone {worst['drone']} at {worst['t_s']:.2f} s)"
-    if delta is None:
-        return text
-    side = "over" if summary["verdict"] == "exceeded" else "inside"
-    return f"{text}, {wording.length(abs(delta - deviation))} {side} δ = {wording.length(delta)}"
-
-
-def contacts(summary: Summary) -> list[str]:
-    """Sentences on any moment, in any phase, when a drone's ball of radius ε met another or the room."""
-    whole, epsilon, found = summary["whole_flight"], summary["epsilon_m"], []
-    for key, bound, symbol, what in (
-        ("min_separation", 2, "2ε", "each other"),
-        ("min_clearance", 1, "ε", "an obstacle or a wall"),
-    ):
-        distance, place = whole[f"{key}_m"], whole[f"{key}_at"]
-        if epsilon and distance is not None and distance < bound * epsilon:
-            found.append(
-                f"{wording.drones(place['drones'])} came within {wording.length(max(distance, 0.0))} of {what} "
-                f"at {place['t_s']:.2f} s, closer than {symbol}"
-            )
-    return found

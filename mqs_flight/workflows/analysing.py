@@ -16,9 +16,10 @@ from mqs_flight.analysis.comparison import (
 )
 from mqs_flight.analysis.diagnosis.advice import diagnose
 from mqs_flight.analysis.evidence import Evidence, gather
+from mqs_flight.analysis.headline import alarms, real_sentence, verdict_sentences
 from mqs_flight.analysis.judgement import Criteria
 from mqs_flight.analysis.report.page import render_comparison, render_report
-from mqs_flight.analysis.summary import Summary, contacts, headline, summarise
+from mqs_flight.analysis.summary import Summary, summarise
 from mqs_flight.formats.log.reader import read_log
 from mqs_flight.model.errors import InputError, RefusedError
 from mqs_flight.model.progress import Progress, silent
@@ -66,20 +67,27 @@ def analyse_files(
 
 
 def verdict_lines(summary: Summary) -> list[str]:
-    """The short verdict, for a terminal."""
+    """The short verdict, for a terminal. The first line says the worst thing."""
     if "flights" in summary:
         width = max(len(flight["label"]) for flight in summary["flights"])
-        return [f"{flight['label']:{width}}  {_verdict_line(flight)}" for flight in summary["flights"]]
-    details = [*summary["reasons"], *contacts(summary)]
+        return [
+            f"{flight['label']:{width}}  {_standing(flight)}: {flight['headline']}" for flight in summary["flights"]
+        ]
+    words, (first, *details) = wording.Words.of_summary(summary), verdict_sentences(summary)
     if breaches := summary["breaches"]:
-        who, longest = wording.drones(b["drone"] for b in breaches), max(b["duration_s"] for b in breaches)
+        who, longest = words.drones(b["drone"] for b in breaches), max(b["duration_s"] for b in breaches)
         details.insert(0, f"{wording.counted(len(breaches), 'breach', 'breaches')} by {who}, for up to {longest:.2f} s")
+    details.append(real_sentence(summary))
     spacing = [(name, summary[f"min_{name}_m"]) for name in ("separation", "clearance")]
     details.append(", ".join(f"least {name} {wording.length(value)}" for name, value in spacing if value is not None))
     if summary["onboard_positions"]:
         details.append("positions are the drones' own estimates")
-    details += [f"{f['cause']}: {f['text']} {f['advice']}" for f in summary["diagnosis"][:TERMINAL_FINDINGS]]
-    return [_verdict_line(summary), *(f"  {detail}" for detail in details if detail)]
+    details += [f"{f['cause']}: {f['text']} {f['advice']}".rstrip() for f in summary["diagnosis"][:TERMINAL_FINDINGS]]
+    return [
+        *(f"{alarm} (simulated)" if summary["simulated"] else alarm for alarm in alarms(summary)),
+        f"{_standing(summary)}: {first}",
+        *(f"  {detail}" for detail in details if detail),
+    ]
 
 
 def exit_status(summary: Summary) -> int:
@@ -87,13 +95,20 @@ def exit_status(summary: Summary) -> int:
         return int(any(map(exit_status, summary["flights"])))
     if summary["outcome"] == "refused":
         return RefusedError.exit_status
-    return int(summary["outcome"] == "aborted" or summary["verdict"] in ("exceeded", "incomplete"))
+    failed = summary["outcome"] == "aborted" or summary["verdict"] in ("exceeded", "incomplete")
+    return int(failed or bool(alarms(summary)))
 
 
-def _verdict_line(summary: Summary) -> str:
-    remarks = [summary["outcome"]] if summary["outcome"] not in (None, "completed") else []
-    remarks += ["simulated"] if summary["simulated"] else []
-    return f"{summary['verdict']}{' (' + ', '.join(remarks) + ')' if remarks else ''}: {headline(summary)}"
+def _standing(summary: Summary) -> str:
+    """The verdict, with all that it must not be read without."""
+    lost, virtual = len(summary.get("lost", ())), sum(drone["virtual"] for drone in summary["drones"])
+    remarks = [
+        f"{wording.counted(lost, 'drone')} lost" if lost else "",
+        summary["outcome"] if summary["outcome"] != "completed" else "",
+        "simulated" if summary["simulated"] else "",
+        f"{virtual} of {len(summary['drones'])} drones virtual" if virtual else "",
+    ]
+    return summary["verdict"] + (f" ({', '.join(filter(None, remarks))})" if any(remarks) else "")
 
 
 def _name(record: FlightRecord, path: Path) -> str:

@@ -118,6 +118,8 @@ def _profile_of(record: FlightRecord, path: Path) -> Profile:
 
 def _legs(record: FlightRecord, profile: Profile, window: Span, notes: list[str]) -> list[Leg]:
     notes += [f"{record.source}: {note}" for note in record.notes]
+    if virtual := sum(track.virtual for track in record.tracks):
+        notes.append(f"{record.source}: {wording.counted(virtual, 'virtual drone')} left out.")
     if record.header:
         legs = own_legs(record, record.header, profile, window)
     else:

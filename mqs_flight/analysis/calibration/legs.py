@@ -8,6 +8,7 @@ from scipy.signal import savgol_filter
 
 from mqs_flight.analysis.diagnosis.breakdown import jitter
 from mqs_flight.analysis.diagnosis.hover import untrimmed_hovers
+from mqs_flight.analysis.headline import ENDINGS
 from mqs_flight.analysis.spacing import resampled
 from mqs_flight.analysis.spans import Span, finite_rows, phase_spans, runs
 from mqs_flight.model.airframe import AIRFRAMES
@@ -25,7 +26,7 @@ SKIPPED_S = 1.0  # the simulated drone starts from a hover, wherever the real on
 BRIDGED_GAP_S = 0.25
 AIRBORNE_M = 0.15
 EXACT_WINDOW, ROUNDED_WINDOW = 15, 51  # samples to differentiate over: our plans, and setpoints logged in millimetres
-FAILURES = ("ignore", "withdraw", "cut", "land-all", "give-way")  # after these a flight is not the usual one
+FAILURES = (*ENDINGS, "ignore", "coast", "pause", "give-way")  # after these a flight is not the usual one
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,25 +75,27 @@ class Leg:
 
 
 def own_legs(record: FlightRecord, header: FlightHeader, profile: Profile, window: Span) -> list[Leg]:
-    """From forming to the end of the mission, or to the first failure. Followers count under the `plan` law only."""
+    """From forming to the end of the mission, or to the first failure. Virtual drones tell nothing of real
+    ones, and followers count under the `plan` law only."""
     phases = dict(phase_spans(record))
-    if Phase.FORMING not in phases or Phase.MISSION not in phases:
+    if Phase.MISSION not in phases:
         return []
     failed = [
         e.t_s - 0.5 for e in record.events if e.action in FAILURES and (e.kind, e.action) != ("deviation", "ignore")
     ]
-    span = Span(phases[Phase.FORMING].start, min([phases[Phase.MISSION].end, *failed])).overlap(window)
+    mission, radio = phases[Phase.MISSION], header.plan and header.plan.radio
+    span = Span(phases.get(Phase.FORMING, mission).start, min([mission.end, *failed])).overlap(window)
     hovers, legs = untrimmed_hovers(record), []
     for track, parameters in zip(record.tracks, header.parameters, strict=False):
         follower = track.id > LEADERS
         t = _longest_run(track, span) if span and (header.follow == "plan" or not follower) else None
-        if t is None or track.planned is None or track.setpoint is None:
+        if t is None or track.virtual or track.planned is None or track.setpoint is None:
             continue
         delays = track.channels["link_delay_s"].values
         delay = float(np.nanmedian(delays)) if np.isfinite(delays).any() else Leg.link_delay_s
         setpoints = _setpoints(t, track.t, track.planned, EXACT_WINDOW)
         if follower and setpoints.jerks is not None:
-            setpoints.jerks[t >= phases[Phase.MISSION].start] = 0.0  # once it is streamed, it gets no body rates
+            setpoints.jerks[t >= mission.start] = 0.0  # once it is streamed, it gets no body rates
             arrivals = track.t + header.assumed_latency_s + delay  # of the neighbours' share, logged as it is sent
             setpoints.positions[:] += np.nan_to_num(resampled(arrivals, track.setpoint - track.planned, t, np.inf))
         leg = _leg(record, track, setpoints, _as_flown(profile, parameters))
@@ -104,7 +107,7 @@ def own_legs(record: FlightRecord, header: FlightHeader, profile: Profile, windo
                 protocol_version=_protocol(header, track),
                 trimmed=hover is not None,
                 extra_mass_kg=hover.extra_mass_kg if hover else None,
-                pose_hz=(header.plan.radio.pose_hz if header.plan.radio else 0.0) or leg.pose_hz,
+                pose_hz=(radio.pose_hz if radio else 0.0) or leg.pose_hz,
                 link_delay_s=delay,
                 setpoint_delay_s=-SLOW_S / 2,  # a logged setpoint stands for the middle of the tick that it is held for
                 assumed_latency_s=header.assumed_latency_s,

@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
-from mqs_flight.analysis import wording
 from mqs_flight.analysis.diagnosis.breakdown import Breakdown
 from mqs_flight.analysis.diagnosis.findings import Finding
 from mqs_flight.analysis.diagnosis.hover import bobbing, usual_extra_mass
-from mqs_flight.analysis.diagnosis.incidents import incidents, refusals
+from mqs_flight.analysis.diagnosis.incidents import incidents, refusals, shaken_by_outage
 from mqs_flight.analysis.evidence import Evidence
+from mqs_flight.analysis.headline import ENDINGS
 from mqs_flight.analysis.spans import Span
-from mqs_flight.analysis.wording import length, sentence
+from mqs_flight.analysis.wording import length
 from mqs_flight.model.formation import LEADERS
 from mqs_flight.model.profile import PID
 
@@ -40,6 +40,7 @@ def diagnose(evidence: Evidence) -> list[Finding]:
     findings = [*refusals(evidence), *events, *setup, *_radio(evidence), *_jitter(evidence)]
     decisive = [*setup, *(finding for finding in events if finding.cause in FAULTS)]
     explained = {drone for finding in decisive for drone in finding.drones}
+    explained |= shaken_by_outage(evidence) | {track.id for track in evidence.record.tracks if track.virtual}
     if any(finding.cause == "latency" for finding in setup):  # it strikes all, also those that bob less regularly
         explained.update(evidence.parts)
     rules: tuple[Callable[[Evidence, Parts], Iterator[Finding]], ...] = (
@@ -81,24 +82,24 @@ def _largest(values: Mapping[int, float]) -> int:
     return max(values, key=lambda drone: abs(values[drone]))
 
 
-def _finding(cause: str, values: Mapping[int, float], predicate: str, advice: str) -> Finding:
+def _finding(evidence: Evidence, cause: str, values: Mapping[int, float], predicate: str, advice: str) -> Finding:
     """`predicate` speaks of the drone with the largest value; the others are named after it."""
     worst = _largest(values)
     others = [drone for drone in values if drone != worst]
-    likewise = f" Likewise {wording.drones(others)}." if others else ""
-    return Finding(cause, tuple(sorted(values)), f"Drone {worst} {predicate}.{likewise}", advice)
+    likewise = f" Likewise {evidence.words.drones(others)}." if others else ""
+    return Finding(cause, tuple(sorted(values)), f"{evidence.words.drone(worst)} {predicate}.{likewise}", advice)
 
 
 def _latency(evidence: Evidence) -> Iterator[Finding]:
     """Late positions take the damping out of the height loop first, and do so for the whole swarm."""
-    tracks = evidence.record.tracks if evidence.record.header else ()
+    tracks = (evidence.real or evidence).record.tracks if evidence.record.header else ()
     bobs = {track.id: bob for track in tracks if (bob := bobbing(track)) and bob.regularity > BOB_REGULARITY}
     sizes = {drone: bob.size_m for drone, bob in bobs.items() if bob.size_m > BOB_M}
     if 2 * len(sizes) > len(tracks):
         bob = bobs[_largest(sizes)]
         text = f"bobs by {length(bob.size_m)} RMS, once in {bob.period_s:.1f} s, as drones do whose positions come late"
         advice = "Turn off the tracker's smoothing and wire its network. `mqs calibrate` measures the latency."
-        yield _finding("latency", sizes, text, advice)
+        yield _finding(evidence, "latency", sizes, text, advice)
 
 
 def _controller(evidence: Evidence) -> Iterator[Finding]:
@@ -106,15 +107,14 @@ def _controller(evidence: Evidence) -> Iterator[Finding]:
     if header is None or not (_pressed(evidence) or evidence.record.outcome == "aborted"):
         return
     if ids := tuple(i for i, values in enumerate(header.parameters, 1) if values.get("stabilizer.controller") == PID):
-        text = sentence(
-            f"{wording.drones(ids)} flew under PID, which ignores planned velocity and so trails its setpoint"
-        )
+        who = evidence.words.drones(ids)
+        text = f"{who} flew under PID, which ignores planned velocity and so trails its setpoint."
         yield Finding("controller", ids, text, "Choose a Mellinger profile in flight.profile, or a longer duration.")
 
 
 def _too_quick(evidence: Evidence) -> Iterator[Finding]:
     header, judgement = evidence.record.header, evidence.judgement
-    if header is None or header.follow != "plan" or not _pressed(evidence):
+    if header is None or header.plan is None or header.follow != "plan" or not _pressed(evidence):
         return
     plan = header.plan
     if (predicted := plan.predicted_max_deviation_m or 0.0) > plan.delta:
@@ -141,7 +141,7 @@ def _mass(evidence: Evidence) -> Iterator[Finding]:
         mass = header.parameters[worst - 1].get("ctrlMel.mass", np.nan) + masses[worst]
         advice = f"Weigh it, and set its mass_kg in the fleet file: about {mass:.3f}."
         advice += " If its mass is right, its motors or propellers are weak." if sign > 0 else ""
-        yield _finding("mass", masses, text, advice)
+        yield _finding(evidence, "mass", masses, text, advice)
 
 
 def _offset(evidence: Evidence, parts: Parts) -> Iterator[Finding]:
@@ -153,12 +153,12 @@ def _offset(evidence: Evidence, parts: Parts) -> Iterator[Finding]:
         text, grams = f"flies {length(size)} {side}", 1000 * usual_extra_mass(size)
         if evidence.record.header is None:
             text += f": under Mellinger's default gains, that is a mass set about {grams:.0f} g {setting}"
-        yield _finding("height", heights, text, "Check its mass, its battery and its propellers.")
+        yield _finding(evidence, "height", heights, text, "Check its mass, its battery and its propellers.")
     level = {i: float(np.hypot(*part.fit.offset_m[:2])) for i, part in parts.items()}
     if level := {i: offset for i, offset in level.items() if offset > max(LEVEL_OFFSET_M, parts[i].fit.noise_m)}:
         text = f"flies {length(max(level.values()))} to one side of its setpoint"
         yield _finding(
-            "offset", level, text, "Look for a draught, a battery off centre, or a rigid body defined askew."
+            evidence, "offset", level, text, "Look for a draught, a battery off centre, or a rigid body defined askew."
         )
 
 
@@ -190,11 +190,11 @@ def _lag(evidence: Evidence, parts: Parts) -> Iterator[Finding]:
         advice = "PID and position-only setpoints lag so. Use Mellinger, and send velocity and acceleration too."
     else:
         advice = "Check its link's delay, and that its profile is the one for its airframe."
-    yield _finding("lag", lags, f"trails its setpoint by {max(lags.values()):.2f} s", advice)
+    yield _finding(evidence, "lag", lags, f"trails its setpoint by {max(lags.values()):.2f} s", advice)
 
 
 def _downwash(evidence: Evidence, parts: Parts) -> Iterator[Finding]:
-    swarm, dips, above = evidence.swarm, {}, {}
+    swarm, dips, above = (evidence.real or evidence).swarm, {}, {}
     for drone, part in parts.items():
         lately = np.flatnonzero(Span(part.own_peak_t - JET_MEMORY_S, part.own_peak_t).holds(swarm.t))
         if part.own_peak_height_m > -max(HEIGHT_OFFSET_M, 0.7 * part.own_peak_m) or not len(lately):
@@ -206,8 +206,9 @@ def _downwash(evidence: Evidence, parts: Parts) -> Iterator[Finding]:
             dips[drone], above[drone] = -part.own_peak_height_m, swarm.ids[int(over.argmax())]
     if dips:
         worst = _largest(dips)
-        text = f"dipped {length(dips[worst])} at {parts[worst].own_peak_t:.2f} s, under drone {above[worst]}"
-        yield _finding("downwash", dips, text, "Keep drones out from under each other, or far below.")
+        when, over_it = evidence.words.at(parts[worst].own_peak_t), evidence.words.drone(above[worst])
+        text = f"dipped {length(dips[worst])} {when}, under {over_it}"
+        yield _finding(evidence, "downwash", dips, text, "Keep drones out from under each other, or far below.")
 
 
 def _push(evidence: Evidence, parts: Parts) -> Iterator[Finding]:
@@ -226,8 +227,8 @@ def _push(evidence: Evidence, parts: Parts) -> Iterator[Finding]:
         pushed = {i: peak for i, peak in pushed.items() if all(pushed.get(j, 0.0) < peak for j in heard[i])}
     if pushed and _pressed(evidence):
         part = parts[_largest(pushed)]
-        text = f"was pushed {length(part.own_peak_m)} off its setpoint at {part.own_peak_t:.2f} s"
-        yield _finding("gust", pushed, text, "Look for a fan, a vent or a door at that place.")
+        text = f"was pushed {length(part.own_peak_m)} off its setpoint {evidence.words.at(part.own_peak_t)}"
+        yield _finding(evidence, "gust", pushed, text, "Look for a fan, a vent or a door at that place.")
 
 
 def _speed_or_air(evidence: Evidence, parts: Parts) -> Iterator[Finding]:
@@ -264,23 +265,27 @@ def _inherited(evidence: Evidence) -> Iterator[Finding]:
     ):
         return
     (drone,) = worst.drones
+    whole = f"Of the {length(worst.value)} of {evidence.words.drone(drone)}"
     if sidestep := _sidestep_m(evidence):
-        text = f"Of drone {drone}'s {length(worst.value)}, {length(sidestep)} came from giving way to another drone."
+        text = f"{whole}, {length(sidestep)} came from giving way to another drone."
         yield Finding("inherited", (drone,), text, "")
         return
-    text = f"Of drone {drone}'s {length(worst.value)}, {length(part.inherited_at_worst_m)} came from its neighbours."
+    text = f"{whole}, {length(part.inherited_at_worst_m)} came from its neighbours."
     if others := {each: share for each, share in evidence.sources.items() if each != drone}:
         source = max(others, key=lambda each: others[each])
-        text += f" The largest share, {length(others[source])}, began as drone {source}'s own error."
+        text += f" The largest share, {length(others[source])}, began at {evidence.words.drone(source)}."
     gain = plan.formation.amplification(header.coupling if header else 1.0)[drone - 1]
     advice = f"The graph multiplies shared errors by {gain:.1f} there; a lower flight.coupling passes less on."
     yield Finding("inherited", (drone,), text, advice)
 
 
 def _jitter(evidence: Evidence) -> Iterator[Finding]:
-    if noisy := {i: noise for i, part in evidence.parts.items() if (noise := part.jitter_m or 0.0) > JITTER_M}:
+    parts = (evidence.real or evidence).parts
+    if noisy := {i: noise for i, part in parts.items() if (noise := part.jitter_m or 0.0) > JITTER_M}:
         text = f"is measured with {length(max(noisy.values()))} of noise from frame to frame"
-        yield _finding("mocap-noise", noisy, text, "Calibrate the cameras again, and clean or replace the markers.")
+        yield _finding(
+            evidence, "mocap-noise", noisy, text, "Calibrate the cameras again, and clean or replace the markers."
+        )
 
 
 def _radio(evidence: Evidence) -> Iterator[Finding]:
@@ -288,7 +293,7 @@ def _radio(evidence: Evidence) -> Iterator[Finding]:
     if evidence.record.header is None or plan is None or plan.radio is None or mission is None:
         return
     shortfalls = {}
-    for track in evidence.record.tracks[LEADERS:]:
+    for track in (track for track in evidence.record.tracks[LEADERS:] if not track.virtual):
         t, rates = track.channels.get("setpoint_hz", (np.zeros(0), np.zeros(0)))
         rates = rates[mission.holds(t) & (rates > 0)]
         if len(rates) and np.median(rates) < RATE_SHARE * plan.radio.setpoint_hz:
@@ -296,14 +301,16 @@ def _radio(evidence: Evidence) -> Iterator[Finding]:
     if shortfalls:
         budget = plan.radio.setpoint_hz
         text = f"got {budget - max(shortfalls.values()):.0f} of its {budget:.0f} setpoints a second"
-        yield _finding("radio", shortfalls, text, "Packets are lost: change to a quieter channel, or add a dongle.")
+        yield _finding(
+            evidence, "radio", shortfalls, text, "Packets are lost: change to a quieter channel, or add a dongle."
+        )
 
 
 def _strayed(evidence: Evidence, findings: list[Finding]) -> Iterator[Finding]:
     """A flight that was ended early is never left without a word on why."""
-    ending = (e for e in evidence.record.events if e.action in ("withdraw", "land-all", "cut"))
+    ending = (e for e in evidence.record.events if e.action in ENDINGS)
     if not findings and (event := next(ending, None)):
-        who = f"drone {event.drone}" if event.drone else "the station"
-        text = sentence(f"{who}, at {event.t_s:.2f} s: {event.detail or event.action}")
+        who = evidence.words.drone(event.drone) if event.drone else "the station"
+        text = evidence.words.sentence(f"{who}, {evidence.words.at(event.t_s)}: {event.detail or event.action}")
         advice = "Check that flight.profile fits the airframe, and that the motion capture's latency is low."
         yield Finding(event.kind, (event.drone,) if event.drone else (), text, advice)

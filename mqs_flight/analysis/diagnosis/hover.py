@@ -38,14 +38,15 @@ def usual_extra_mass(sag_m: float) -> float:
 
 
 def untrimmed_hovers(record: FlightRecord) -> dict[int, Hover]:
-    """By id, for the drones of our own logs that hovered under Mellinger."""
+    """By id, for the real drones of our own logs that hovered under Mellinger."""
     phases = dict(phase_spans(record))
     if record.header is None or Phase.TRIM not in phases or Phase.TAKEOFF not in phases:
         return {}
     settled = phases[Phase.TRIM].start + TRIM_SETTLE_S
     averaged = Span(settled, min(settled + TRIM_AVERAGE_S, phases[Phase.TRIM].end))
     hovers = {}
-    for track, parameters in zip(record.tracks, record.header.parameters, strict=False):
+    for track in (track for track in record.tracks if not track.virtual):
+        parameters = record.header.parameters[track.id - 1]
         gains = [parameters.get(name, np.nan) for name in GAINS]
         if parameters.get("stabilizer.controller") == MELLINGER and np.isfinite(gains).all():
             hovers[track.id] = _hover(track, phases[Phase.TAKEOFF].start, averaged, *gains)

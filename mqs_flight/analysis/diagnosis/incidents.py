@@ -5,15 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mqs_flight.analysis import wording
 from mqs_flight.analysis.diagnosis.findings import Finding
 from mqs_flight.analysis.evidence import Evidence
+from mqs_flight.analysis.losses import CRASHES
 from mqs_flight.analysis.spans import Span
 from mqs_flight.model.record import Event, Phase, Track
 
-CRASHES = ("tumble", "fall")
 AFTERMATH = (*CRASHES, "deviation", "separation", "geofence")  # what any fault may lead to
-ROUTINE = ("set", "timed", "note")  # actions
+ROUTINE = ("set", "timed", "note", "landed")  # actions
+RECOVERY = ("rejoin", "rejoined", "pause", "resume")  # actions that are worth showing, but are no cause of anything
 CRASH_WITHIN_S = 1.0  # a mocap alarm this soon before a crash is part of the crash
 PLUNGE_M, PLUNGE_S = 0.15, 0.4  # a drone that only loses its link keeps its height for longer
 MAX_REFUSALS = 6
@@ -24,6 +24,7 @@ ADVICE = {
     "battery": "Charge or replace the battery, or shorten the mission.",
     "reboot": "It lost power or restarted: check the battery's plug and the decks.",
     "motor": "Check its propellers and motors, and whether it hit something.",
+    "landing": "Check that the floor is clear there, and level in the positioning system's frame.",
     "start": "Check its link, and that its firmware is one that mqs supports.",
     "command": "Check its link, and that it is not locked.",
     "overrun": "Close other programs on the ground station, and turn off its power saving.",
@@ -44,8 +45,10 @@ def refusals(evidence: Evidence) -> Iterator[Finding]:
             groups[event.kind].append(event)
     for kind, events in list(groups.items())[:MAX_REFUSALS]:
         ids = _ids(events)
-        who = f" for {wording.drones(ids)}" if ids else ""
-        yield Finding(kind, ids, wording.sentence(f"the flight was refused{who}: {events[0].detail or kind}"), "")
+        who = f" for {evidence.words.drones(ids)}" if ids else ""
+        yield Finding(
+            kind, ids, evidence.words.sentence(f"the flight was refused{who}: {events[0].detail or kind}"), ""
+        )
 
 
 def incidents(evidence: Evidence) -> Iterator[Finding]:
@@ -56,22 +59,48 @@ def incidents(evidence: Evidence) -> Iterator[Finding]:
     )
     stories: dict[int | None, list[Event]] = defaultdict(list)
     for event in record.events:
-        if event.t_s > airborne and is_notable(event) and event.action != "refuse":
+        if event.t_s > airborne and is_notable(event) and event.action not in ("refuse", *RECOVERY):
             stories[event.drone].append(event)
     tracks = {track.id: track for track in record.tracks}
     blamed: dict[str, list[Event]] = defaultdict(list)
     for drone, story in stories.items():
         causes = {e.kind: e for e in reversed(story)} if drone not in tracks else _causes(story, tracks[drone])
+        crash = next((event for event in story if event.kind in CRASHES), None)
+        if crash and all(_back_at(evidence, event) < crash.t_s for event in causes.values()):
+            causes["motor"] = crash  # an outage that was over by then does not explain it
         for cause, event in causes.items():
             blamed[cause].append(event)
     for cause, events in sorted(blamed.items(), key=lambda item: min(event.t_s for event in item[1])):
         first = min(events, key=lambda event: event.t_s)
-        who = wording.drones(_ids(events)) if first.drone else "the station"
-        text = f"{who}, at {first.t_s:.2f} s: {first.detail or first.action}"
+        who = evidence.words.drones(_ids(events)) if first.drone else "the station"
+        text = f"{who}, {evidence.words.at(first.t_s)}: {first.detail or first.action}"
         if cause == "reboot" and first.kind != "reboot":
             text += ", and it dropped at once"
-        yield Finding(cause, _ids(events), wording.sentence(text), ADVICE.get(cause, ""))
+        if (back := max(_back_at(evidence, event) for event in events)) < np.inf:
+            text += f". The outage was ridden out, and the formation was whole again {evidence.words.at(back)}"
+        yield Finding(cause, _ids(events), evidence.words.sentence(text), ADVICE.get(cause, ""))
     yield from _unseen(evidence, {event.drone for events in blamed.values() for event in events})
+
+
+def shaken_by_outage(evidence: Evidence) -> set[int]:
+    """The drones whose largest own error came while they coasted or rejoined, and so needs no other cause."""
+    return {
+        event.drone
+        for event in evidence.record.events
+        if event.action == "coast"
+        and event.drone in evidence.parts
+        and event.t_s <= evidence.parts[event.drone].own_peak_t <= _back_at(evidence, event)
+    }
+
+
+def _back_at(evidence: Evidence, outage: Event) -> float:
+    """When the drone, or for an event of the whole swarm the last drone, was in its slot again; infinite if never."""
+    if outage.kind not in ("mocap", "link"):
+        return np.inf
+    later = [event for event in evidence.record.events if event.t_s >= outage.t_s]
+    struck = {outage.drone} if outage.drone else {event.drone for event in later if event.action == "coast"}
+    rejoined = {event.drone: event.t_s for event in reversed(later) if event.action == "rejoined"}
+    return max((rejoined.get(drone, np.inf) for drone in struck - {None}), default=np.inf)
 
 
 def _ids(events: list[Event]) -> tuple[int, ...]:
@@ -93,7 +122,7 @@ def _causes(story: list[Event], track: Track) -> dict[str, Event]:
         tossed = crash and event.kind == "mocap" and event.action == "warn" and crash.t_s - event.t_s < CRASH_WITHIN_S
         if event.kind not in AFTERMATH and not tossed:
             causes.setdefault(event.kind, event)
-            if event.action in ("withdraw", "cut"):
+            if event.action in ("withdraw", "cut", "lost"):
                 break
     if "swap" in causes:  # the tracker's jumps are part of it
         causes.pop("mocap", None)
@@ -111,7 +140,7 @@ def _unseen(evidence: Evidence, explained: set[int | None]) -> Iterator[Finding]
     if not gaps or evidence.judgement.worst is None:
         return
     ids, longest = tuple(sorted({gap.drone for gap in gaps})), max(gaps, key=lambda gap: gap.span.duration)
-    when = f"for up to {longest.span.duration:.2f} s, from {longest.span.start:.2f} s"
-    text = f"{wording.drones(ids)} went unrecorded {when}"
+    when = f"for up to {longest.span.duration:.2f} s, {evidence.words.since(longest.span.start)}"
+    text = f"{evidence.words.drones(ids)} went unrecorded {when}"
     onboard = "Check the logger's rate and its card or link."
-    yield Finding("gap", ids, wording.sentence(text), onboard if evidence.record.onboard else ADVICE["mocap"])
+    yield Finding("gap", ids, evidence.words.sentence(text), onboard if evidence.record.onboard else ADVICE["mocap"])

@@ -1,6 +1,6 @@
 """A chart against time, as plain data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +9,11 @@ from mqs_flight.analysis.report.palette import INK
 from mqs_flight.analysis.report.thinning import extremes, with_breaks
 from mqs_flight.analysis.spans import Span, sample_period
 from mqs_flight.model.arrays import Floats
-from mqs_flight.model.record import Event, Series
+from mqs_flight.model.record import Series
 
 BREAK_PERIODS = 2.5
 ROUNDING = 1e-3
+MISSION_CLOCK = "Time since the mission began"
 
 
 class Line(NamedTuple):
@@ -34,6 +35,11 @@ class Band(NamedTuple):
     label: str
 
 
+class Flag(NamedTuple):
+    t: float
+    label: str
+
+
 @dataclass(frozen=True, eq=False)
 class Chart:
     name: str  # of its figure files
@@ -45,10 +51,28 @@ class Chart:
     limits: tuple[Limit, ...] = ()
     phases: tuple[Band, ...] = ()
     gaps: tuple[Span, ...] = ()
-    events: tuple[Event, ...] = ()
+    flags: tuple[Flag, ...] = ()
     peak: tuple[float, float, str] | None = None  # time, value, label
     from_zero: bool = True
     least_range: float = 0.0  # keeps noise from filling the height
+    clock: str = "Time"
+
+    def counted_from(self, zero: float) -> "Chart":
+        """On the mission's clock, whose zero is at that time of the recording's."""
+
+        def moved(span: Span) -> Span:
+            return Span(span.start - zero, span.end - zero)
+
+        return replace(
+            self,
+            span=moved(self.span),
+            lines=tuple(line._replace(t=line.t - zero) for line in self.lines),
+            phases=tuple(Band(moved(band.span), band.label) for band in self.phases),
+            gaps=tuple(map(moved, self.gaps)),
+            flags=tuple(Flag(flag.t - zero, flag.label) for flag in self.flags),
+            peak=self.peak and (self.peak[0] - zero, *self.peak[1:]),
+            clock=MISSION_CLOCK,
+        )
 
     @property
     def empty(self) -> bool:

@@ -9,14 +9,14 @@ import numpy as np
 from mqs_flight.analysis import wording
 from mqs_flight.analysis.diagnosis.incidents import is_notable
 from mqs_flight.analysis.evidence import Evidence
-from mqs_flight.analysis.report.chart import Band, Chart, Limit, Line, thinned
+from mqs_flight.analysis.report.chart import Band, Chart, Flag, Limit, Line, thinned
 from mqs_flight.analysis.report.palette import COLOURS, CROWD, drone_colours
 from mqs_flight.analysis.shape import leader_shape
-from mqs_flight.analysis.spacing import Nearest
+from mqs_flight.analysis.spacing import Nearest, resampled
 from mqs_flight.analysis.spans import Span, phase_spans, recorded_span
 from mqs_flight.model.arrays import Floats
 from mqs_flight.model.formation import LEADERS
-from mqs_flight.model.record import Phase, Series
+from mqs_flight.model.record import Event, Phase, Series
 
 CENTI, MILLI = 100.0, 1000.0
 MAX_BUCKETS, MIN_BUCKETS = 450, 12
@@ -49,7 +49,7 @@ def shown_span(evidence: Evidence) -> Span:
 class Charts:
     def __init__(self, evidence: Evidence) -> None:
         self._evidence, self._record, self._judgement = evidence, evidence.record, evidence.judgement
-        self._colours = drone_colours(evidence.judgement)
+        self._colours, self._words = drone_colours(evidence.judgement), evidence.words
         self._flight = shown_span(evidence)
         self._judged = self._judgement.span or self._flight
 
@@ -66,7 +66,7 @@ class Charts:
             ),
             limits=limits,
             gaps=tuple(gap.span for gap in sorted(judgement.gaps, key=lambda gap: -gap.span.duration)[:MAX_MARKS]),
-            peak=(worst.t, CENTI * worst.value, f"drone {worst.drones[0]}") if worst else None,
+            peak=(worst.t, CENTI * worst.value, self._words.drone(worst.drones[0])) if worst else None,
         )
         if not phase_spans(self._record) or self._judgement.span == self._flight:
             return _drawable([judged])
@@ -99,14 +99,14 @@ class Charts:
         return _drawable(charts)
 
     def shape(self) -> list[Chart]:
-        plan, start, swarm = self._record.plan, self._record.mission_start_s, self._evidence.swarm
-        leaders = range(1, LEADERS + 1)
-        if plan is None or start is None or self._judgement.mission is None or not set(leaders) <= set(swarm.ids):
+        plan, swarm, leaders = self._record.plan, self._evidence.swarm, range(1, LEADERS + 1)
+        slots = {track.id: (track.t, track.planned) for track in self._record.tracks if track.planned is not None}
+        if plan is None or self._judgement.mission is None or not set(leaders) <= set(slots):
             return []
         inside = self._judged.holds(swarm.t)
         t = swarm.t[inside]
         flown = leader_shape(plan.formation, np.stack([swarm.positions[swarm.ids.index(i)][inside] for i in leaders]))
-        planned = leader_shape(plan.formation, np.stack([leader.evaluate(t - start) for leader in plan.leaders]))
+        planned = leader_shape(plan.formation, np.stack([resampled(*slots[i], t, np.inf) for i in leaders]))
         shear = np.where(planned.stretch > VISIBLE_STRETCH, planned.shear, np.nan)
         flown_shear = shear + _wrapped(flown.shear - shear, np.pi)
         flown_rotation = planned.rotation + _wrapped(flown.rotation - planned.rotation, 2 * np.pi)
@@ -149,9 +149,8 @@ class Charts:
     def _nearest(self, text: tuple[str, str, str, str], nearest: Nearest, limits: tuple[Limit, ...]) -> Chart:
         line = Line(*self._thin(Series(nearest.t, nearest.distance), self._flight))
         least = nearest.least(self._flight)
-        peak = (
-            (least.t, least.value, f"{wording.length(least.value)}, {wording.drones(least.drones)}") if least else None
-        )
+        names = wording.listed([self._words.name(drone) for drone in least.drones]) if least else ""
+        peak = (least.t, least.value, f"{wording.length(least.value)}, {names}") if least else None
         return self._chart(text, self._flight, (line,), limits=limits, peak=peak)
 
     def _thin(self, series: Series, span: Span, scale: float = 1.0, buckets: int = MAX_BUCKETS) -> Series:
@@ -160,7 +159,13 @@ class Charts:
     def _drone_lines(self, each: Iterable[tuple[int, Series]], span: Span, scale: float = 1.0) -> tuple[Line, ...]:
         buckets = min(max(BUCKETS_PER_CHART // max(len(self._colours), 1), MIN_BUCKETS), MAX_BUCKETS)
         lines = [
-            Line(*self._thin(series, span, scale, buckets), f"drone {drone}", self._colours[drone], drone)
+            Line(
+                *self._thin(series, span, scale, buckets),
+                self._words.drone(drone),
+                self._colours[drone],
+                drone,
+                dashed=self._words.stickers[drone].virtual,
+            )
             for drone, series in each
         ]
         return tuple(sorted(lines, key=lambda line: line.colour != CROWD))  # the coloured ones on top
@@ -168,11 +173,16 @@ class Charts:
     def _chart(self, text: tuple[str, str, str, str], span: Span, lines: tuple[Line, ...], **more: Any) -> Chart:
         phases = [(phase, each.overlap(span)) for phase, each in phase_spans(self._record)]
         events = [e for e in self._record.events if is_notable(e) and span.start <= e.t_s <= span.end]
-        return replace(
+        chart = replace(
             Chart(*text, span, lines, **more),
             phases=tuple(Band(each, phase.label) for phase, each in phases if each and each.duration > 0),
-            events=tuple(events[:MAX_MARKS]),
+            flags=tuple(map(self._flag, events[:MAX_MARKS])),
         )
+        return chart if self._words.zero_s is None else chart.counted_from(self._words.zero_s)
+
+    def _flag(self, event: Event) -> Flag:
+        who = f"{self._words.drone(event.drone)}, " if event.drone else ""
+        return Flag(event.t_s, f"{who}{event.kind} {self._words.at(event.t_s)}: {event.action}")
 
 
 def _drawable(charts: Iterable[Chart]) -> list[Chart]:

@@ -18,6 +18,7 @@ from mqs_flight.analysis.report.charts import Charts
 from mqs_flight.analysis.report.palette import ALARM, CROWD, INK, drone_colours
 from mqs_flight.analysis.report.scene import Scene, View, build_scene, silhouettes
 from mqs_flight.analysis.report.svg import Graph, graph_layout
+from mqs_flight.analysis.wording import counted
 from mqs_flight.model.formation import LEADERS
 from mqs_flight.model.text import printable
 
@@ -27,7 +28,12 @@ GREY, AMBER = "#7d8894", "#d99a1c"
 
 
 def save_flight_figures(evidence: Evidence, folder: Path) -> None:
-    labels = (("simulated", evidence.simulated), ("on-board positions", evidence.record.onboard))
+    virtual = sum(track.virtual for track in evidence.record.tracks)
+    labels = (
+        ("simulated", evidence.simulated),
+        (counted(virtual, "virtual drone"), virtual),
+        ("on-board positions", evidence.record.onboard),
+    )
     remark = ", ".join(label for label, holds in labels if holds)
     with _style():
         for name, figure in _flight_figures(evidence):
@@ -75,7 +81,7 @@ def _flight_figures(evidence: Evidence) -> Iterator[tuple[str, Figure]]:
 
 def _chart_figure(chart: Chart) -> Figure:
     figure = Figure(figsize=(WIDTH_IN, 2.6), layout="constrained")
-    axes = figure.add_subplot(xlim=chart.span, ylim=chart.value_range, xlabel="Time (s)")
+    axes = figure.add_subplot(xlim=chart.span, ylim=chart.value_range, xlabel=f"{chart.clock} (s)")
     axes.set_ylabel(f"{chart.title} ({chart.unit})" if chart.unit else chart.title)
     axes.ticklabel_format(useOffset=False)
     for number, band in enumerate(chart.phases):
@@ -86,8 +92,8 @@ def _chart_figure(chart: Chart) -> Figure:
             )
     for gap in chart.gaps:
         axes.axvspan(*gap, color=AMBER, alpha=0.3, linewidth=0)
-    for event in chart.events:
-        axes.axvline(event.t_s, color=AMBER, linewidth=0.6)
+    for flag in chart.flags:
+        axes.axvline(flag.t, color=AMBER, linewidth=0.6)
     keys = []
     for line in chart.lines:
         (drawn,) = axes.plot(line.t, line.values, "--" if line.dashed else "-", color=line.colour, linewidth=0.9)
@@ -126,7 +132,7 @@ def _draw_view(axes: Axes, scene: Scene, view: View) -> None:
         seen = path.flown[np.isfinite(path.flown[:, 0])]
         if len(seen) and up == 1:
             axes.annotate(
-                str(path.drone), (seen[-1, 0], seen[-1, 1]), (3, 3), textcoords="offset points", color=path.colour
+                printable(path.name), (seen[-1, 0], seen[-1, 1]), (3, 3), textcoords="offset points", color=path.colour
             )
 
 

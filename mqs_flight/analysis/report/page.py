@@ -11,6 +11,7 @@ from mqs_flight import __version__
 from mqs_flight.analysis import wording
 from mqs_flight.analysis.diagnosis.incidents import is_notable
 from mqs_flight.analysis.evidence import Evidence
+from mqs_flight.analysis.headline import alarms, real_sentence, verdict_sentences
 from mqs_flight.analysis.report import svg
 from mqs_flight.analysis.report.chart import Chart
 from mqs_flight.analysis.report.charts import Charts
@@ -18,7 +19,7 @@ from mqs_flight.analysis.report.palette import CROWD, drone_colours
 from mqs_flight.analysis.report.replay import replay_data
 from mqs_flight.analysis.report.scene import build_scene, silhouettes
 from mqs_flight.analysis.spans import phase_spans
-from mqs_flight.analysis.summary import Summary, contacts, headline
+from mqs_flight.analysis.summary import Summary
 from mqs_flight.model.record import FlightHeader
 from mqs_flight.model.text import printable
 
@@ -27,6 +28,8 @@ MAX_ROWS = 100  # of a table; summary.json has them all
 
 def _flight_name(evidence: Evidence) -> str:
     record = evidence.record
+    if record.header and not record.plan:
+        return f"Hover of {wording.listed(record.header.names)}"
     return record.plan.name if record.plan else ", ".join(Path(part).name for part in record.source.split(", "))
 
 
@@ -38,6 +41,9 @@ def render_report(evidence: Evidence, summary: Summary) -> str:
         name=_flight_name(evidence),
         record=record,
         summary=summary,
+        words=evidence.words,
+        sentences=verdict_sentences(summary),
+        real_sentence=real_sentence(summary),
         parts=evidence.parts,
         events=[event for event in record.events if is_notable(event)],
         phases=phase_spans(record),
@@ -80,12 +86,9 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(metres=_metres, fixed=_fixed, sentence=wording.sentence, drones=wording.drones)
-    environment.filters.update(counted=wording.counted)
-    environment.globals.update(
-        svg=svg, silhouettes=silhouettes, headline=headline, contacts=contacts, version=__version__
-    )
-    environment.globals.update(CROWD=CROWD, MAX_ROWS=MAX_ROWS)
+    environment.filters.update(metres=_metres, fixed=_fixed, counted=wording.counted, alarms=alarms)
+    environment.globals.update(svg=svg, silhouettes=silhouettes, words_of=wording.Words.of_summary)
+    environment.globals.update(version=__version__, CROWD=CROWD, MAX_ROWS=MAX_ROWS)
     return environment
 
 

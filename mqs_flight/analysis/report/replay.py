@@ -27,9 +27,10 @@ def replay_data(evidence: Evidence, scene: Scene) -> dict[str, Any]:
     planned = np.stack([unknown if k.planned is None else resampled(k.t, k.planned, t, limit) for k in tracks], axis=1)
     deviation = np.stack([frame_peaks(drone.track.t, drone.deviation, t) for drone in judgement.drones], axis=1)
     top = float(np.nanmax(deviation, initial=1e-3))
+    zero = evidence.words.zero_s or 0.0
     return {
-        "t": t.round(4).tolist(),
-        "start": judgement.worst.t if judgement.worst else float(t[len(t) // 2]),
+        "t": (t - zero).round(4).tolist(),
+        "start": (judgement.worst.t if judgement.worst else float(t[len(t) // 2])) - zero,
         "ids": [track.id for track in tracks],
         "low": scene.low.tolist(),
         "high": scene.high.tolist(),
@@ -38,7 +39,7 @@ def replay_data(evidence: Evidence, scene: Scene) -> dict[str, Any]:
         "deviation": _packed(deviation / top),
         "top": top,
         "delta": judgement.delta,
-        "phases": [[each.start, phase.label] for phase, each in phase_spans(evidence.record)],
+        "phases": [[each.start - zero, phase.label] for phase, each in phase_spans(evidence.record)],
     }
 
 

@@ -31,6 +31,8 @@ class Silhouette(NamedTuple):
 
 class Path(NamedTuple):
     drone: int
+    name: str
+    virtual: bool
     colour: str
     flown: Floats  # (K, 3); a NaN row breaks the line
     planned: Floats  # (L, 3)
@@ -67,7 +69,7 @@ def build_scene(evidence: Evidence) -> Scene | None:
             planned = _thinned(
                 track.t, track.planned, drone.deviation, evidence.judgement.span or span, buckets, np.inf
             )
-        paths.append(Path(track.id, colours[track.id], flown, planned))
+        paths.append(Path(track.id, evidence.words.name(track.id), track.virtual, colours[track.id], flown, planned))
     points = np.concatenate([np.zeros((0, 3)), *(part for path in paths for part in (path.flown, path.planned))])
     points = points[finite_rows(points)]
     if not len(points):

@@ -68,7 +68,7 @@ class LogEncoder:
 
     def _begin(self, header: FlightHeader) -> None:
         self._mcap.add_metadata(layout.VERSIONS_METADATA, {key: str(value) for key, value in header.versions.items()})
-        self._attach(layout.PLAN_FILE, plan_to_document(header.plan))
+        self._attach(layout.PLAN_FILE, plan_to_document(header.plan) if header.plan else None)
         self._attach(layout.MISSION_FILE, header.mission)
         self._attach(layout.PARAMETERS_FILE, header.parameters)
         self._attach(layout.HEADER_FILE, {key: getattr(header, key) for key in layout.HEADER_KEYS})

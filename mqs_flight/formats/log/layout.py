@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from mqs_flight.model.record import FlightHeader, Frame, Health, Phase
 
-VERSION = 1
+VERSION = 2  # version 1 is read as it stands: it lacks only virtual drones, pauses and flights without a plan
 LIBRARY = "mqs"  # the first word of the MCAP header's `library`
 FORMAT_METADATA = "mqs"
 VERSIONS_METADATA = "versions"
@@ -53,7 +53,7 @@ FRAMES = Topic(
         f"""
 # One motion capture frame. Metres, z up. NaN where there is nothing.
 float64 t_s  # of capture, since the station started
-float64 mission_t_s  # the clock of the plan
+float64 mission_t_s  # the clock of the plan, which stands still in a pause
 uint32 phase  # {", ".join(f"{phase.value} {phase.label}" for phase in Phase)}
 mqs_msgs/DroneFrame[] drones
 """,

@@ -22,6 +22,7 @@ _BLOCK_BYTES = 2**19  # this and the next are small enough for the processor's c
 _TRANSPOSED_ROWS = 256
 _UNREAD = ("encapsulation", "count", "drones", "id", "deviation_m", "setpoint_error_m")  # the last two are derived
 _LIBRARY_OFFSET = 25  # in the file: magic, framing, the empty profile and the library's length
+_UNPAUSED_S = 0.05  # the plan's clock is this close to steady unless the swarm brakes
 _POSES = ("position", "quaternion", "planned", "setpoint")
 
 
@@ -101,12 +102,13 @@ def _record(scan: McapScan) -> FlightRecord:
             name=name,
             t=frame["t_s"],
             phase=phase,
+            virtual=header is not None and index + 1 in header.virtual,
             channels={key: Series(health_t, column[index]) for key, column in links.items()},
             **{key: poses[key][index] for key in _POSES},
         )
         for index, name in enumerate(header.names if header else ())
     )
-    losses = _losses(scan, result)
+    defects = _defects(scan, result)
     return FlightRecord(
         source=str(scan.path),
         format="mqs",
@@ -117,8 +119,8 @@ def _record(scan: McapScan) -> FlightRecord:
         events=tuple(sorted(events, key=lambda event: event.t_s)),
         channels={key: Series(health_t, column) for key, column in health.items()},
         outcome=result.get("outcome"),
-        cut_off=bool(losses),
-        notes=losses,
+        cut_off=bool(defects),
+        notes=defects,
         extra=result.get("extra", {}),
         onboard=header is not None and header.positioning == "onboard",
     )
@@ -180,24 +182,27 @@ def _header(scan: McapScan) -> FlightHeader:
         "virtual": tuple(fields.get("virtual", ())),
     }
     values = tuple({key: math.nan if value is None else value for key, value in drone.items()} for drone in parameters)
-    header = FlightHeader(plan=plan_from_document(plan, scan.path), mission=mission, parameters=values, **fields)
-    if len(header.names) != header.plan.formation.count:
+    values += ({},) * (len(fields["names"]) - len(values))
+    plan = None if plan is None else plan_from_document(plan, scan.path)
+    header = FlightHeader(plan=plan, mission=mission, parameters=values, **fields)
+    if plan and plan.formation.count != len(header.names):
         raise ValueError("its plan is for another number of drones")
     return header
 
 
 def _mission_start(frame: Mapping[str, Floats]) -> float | None:
+    """The plan's zero, as it was until the first pause."""
     starts = (frame["t_s"] - frame["mission_t_s"])[frame["phase"] == Phase.MISSION]
     starts = starts[np.isfinite(starts)]
-    return float(np.median(starts)) if len(starts) else None
+    return float(np.median(starts[starts < starts[0] + _UNPAUSED_S])) if len(starts) else None
 
 
-def _losses(scan: McapScan, result: Mapping[str, Any]) -> tuple[str, ...]:
-    losses = []
+def _defects(scan: McapScan, result: Mapping[str, Any]) -> tuple[str, ...]:
+    defects = []
     if not result:
-        losses.append("The log is cut off: it ends without the flight's outcome. All before the cut was read.")
+        defects.append("The log is cut off: it ends without the flight's outcome. All before the cut was read.")
     if scan.damaged:
-        losses.append(f"{scan.damaged} damaged part(s) of the log were skipped.")
+        defects.append(f"{scan.damaged} damaged part(s) of the log were skipped.")
     if result.get("dropped"):
-        losses.append(f"The disk stalled during the flight, and {result['dropped']} message(s) were not recorded.")
-    return tuple(losses)
+        defects.append(f"The disk stalled during the flight, and {result['dropped']} message(s) were not recorded.")
+    return tuple(defects)

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from mqs_flight.formats.log.layout import CDR_LITTLE_ENDIAN, Rows, Topic, definition, nanoseconds
 from mqs_flight.model.arena import Arena
-from mqs_flight.model.arrays import Floats, Point
+from mqs_flight.model.arrays import Point
+from mqs_flight.model.formation import LEADERS
 from mqs_flight.model.geometry.queries import surface
 from mqs_flight.model.record import FlightHeader
 
@@ -73,6 +74,7 @@ SCENE = Topic(
 )
 
 _IDENTITY = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)  # translation, then quaternion
+_BODY_M = 0.14  # across a drone, where no plan gives ε
 _GREY, _LEADER, _FOLLOWER = (0.55, 0.55, 0.6), (0.9, 0.4, 0.1), (0.1, 0.5, 0.9)
 
 
@@ -163,7 +165,7 @@ class TransformEncoder:
 
 def scene_message(header: FlightHeader) -> bytes:
     """The room, the obstacles and the planned paths, and shapes that ride on the drones' transforms."""
-    markers = [*_arena_markers(header.plan.arena), *_drone_markers(header)]
+    markers = [*(_arena_markers(header.plan.arena) if header.plan else ()), *_drone_markers(header)]
     message = _Cdr()
     message.put("I", len(markers))
     for number, marker in enumerate(markers):
@@ -194,14 +196,19 @@ def _arena_markers(arena: Arena) -> Iterator[_Marker]:
 
 
 def _drone_markers(header: FlightHeader) -> Iterator[_Marker]:
+    """A virtual drone is pale, and has a namespace of its own."""
     plan, count = header.plan, len(header.names)
-    paths: Floats = plan.positions(np.linspace(0.0, plan.duration, _PATH_POINTS))
-    frames = _frame_names(count)
-    body, ball = 2 * plan.epsilon, 2 * plan.delta
+    paths = plan.positions(np.linspace(0.0, plan.duration, _PATH_POINTS)) if plan else np.zeros(0)
+    frames, body = _frame_names(count), 2 * plan.epsilon if plan else _BODY_M
     for index, name in enumerate(header.names):
-        colour = _LEADER if index < len(plan.leaders) else _FOLLOWER
+        colour = _LEADER if index < LEADERS else _FOLLOWER
         drone, planned = frames[index], frames[count + index]
-        yield _Marker("drones", drone, _Shape.CYLINDER, (body, body, body / 4), (*colour, 1.0))
-        yield _Marker("names", drone, _Shape.TEXT, (0.0, 0.0, 0.1), (*colour, 1.0), text=name, height=body)
-        yield _Marker("delta", planned, _Shape.SPHERE, (ball, ball, ball), (*colour, 0.15))
-        yield _Marker("paths", ARENA, _Shape.LINE_STRIP, (0.005, 0.0, 0.0), (*colour, 0.5), paths[:, index])
+        group, opacity, label = "drones", 1.0, name
+        if index + 1 in header.virtual:
+            group, opacity, label = "virtual drones", 0.35, f"{name} (virtual)"
+        yield _Marker(group, drone, _Shape.CYLINDER, (body, body, body / 4), (*colour, opacity))
+        yield _Marker("names", drone, _Shape.TEXT, (0.0, 0.0, 0.1), (*colour, 1.0), text=label, height=body)
+        if plan:
+            ball = 2 * plan.delta
+            yield _Marker("delta", planned, _Shape.SPHERE, (ball, ball, ball), (*colour, 0.15))
+            yield _Marker("paths", ARENA, _Shape.LINE_STRIP, (0.005, 0.0, 0.0), (*colour, 0.5), paths[:, index])

@@ -44,7 +44,7 @@ class LogWriter:
         self._thread.start()
 
     def begin(self, header: FlightHeader) -> None:
-        self._may_wait = header.kind == "dry-run"
+        self._may_wait = header.kind.startswith("dry-")
         self._queue.append(header)
 
     def frame(self, frame: Frame) -> None:

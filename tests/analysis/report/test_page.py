@@ -107,14 +107,14 @@ def test_the_replay_in_a_browser(tmp_path):
             return [x, up, scale * mark["width"] / 2]
 
         assert page.inner_text("#verdict .word") == "exceeded"
-        assert page.inner_text("#clock") == "5.00 s, mission"
+        assert page.inner_text("#clock") == "3.00 s, mission"
         track = record.tracks[4]
         worst_cm = 100 * np.linalg.norm(track.position - track.planned, axis=1).max()
         assert page.locator(".meter.over output").all_inner_texts() == [f"{worst_cm:.1f}"]
         assert drawn(0, "planned") == pytest.approx([*track.planned[500, :2], DELTA], abs=0.01)
         assert drawn(0, "flown")[:2] == pytest.approx(track.position[500, :2], abs=0.01)
 
-        page.fill("#scrub", "8")
+        page.fill("#scrub", "6")
         assert page.locator(".meter.over").count() == 0
         assert drawn(1, "flown")[:2] == pytest.approx(track.position[800, ::2], abs=0.01)
 
@@ -123,9 +123,9 @@ def test_the_replay_in_a_browser(tmp_path):
         assert page.locator(".triangle").bounding_box()["width"] > 1.5 * whole
 
         page.click("#play")
-        playwright.expect(page.locator("#clock")).to_have_text("11.00 s, landing", timeout=60_000)
+        playwright.expect(page.locator("#clock")).to_have_text("9.00 s, landing", timeout=60_000)
         playwright.expect(page.locator("#play")).to_have_text("Play")
         page.click("#breaches button")
-        assert page.inner_text("#clock") == f"{4 + 100 * DELTA / worst_cm:.2f} s, mission"
+        assert page.inner_text("#clock") == f"{2 + 100 * DELTA / worst_cm:.2f} s, mission"
         assert page.evaluate("window.struck") is None
     assert (problems, len(requests)) == ([], 1)

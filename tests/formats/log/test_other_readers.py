@@ -40,7 +40,7 @@ def test_the_index_lists_topics_attachments_and_versions(stock):
     assert documents["parameters.json"][2]["ctrlMel.mass"] == 0.033
     assert documents["result.json"]["outcome"] == "completed"
     metadata = {record.name: record.metadata for record in stock.iter_metadata()}
-    assert metadata["mqs"]["format"] == "1" and metadata["versions"]["protocol"] == "12"
+    assert metadata["mqs"]["format"] == "2" and metadata["versions"]["protocol"] == "12"
     event = [json.loads(message.data) for *_, message in stock.iter_messages(topics=["/events"])][2]
     assert event == {"t_s": 0.2, "drone": 2, "kind": "battery", "action": "warn", "detail": "3.2 V <δ>"}
 

@@ -93,7 +93,7 @@ def test_a_damaged_chunk_is_skipped_and_the_rest_is_read(tmp_path, long_log):
 
 def test_a_newer_format_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(layout, "VERSION", 2)
+        patch.setattr(layout, "VERSION", 3)
         write_flight(tmp_path / "flight.mcap")
     with pytest.raises(InputError, match=r"format 2.*Upgrade"):
         read_log(tmp_path / "flight.mcap")
