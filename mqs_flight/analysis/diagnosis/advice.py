@@ -170,6 +170,8 @@ def _law(evidence: Evidence, parts: Parts) -> Iterator[Finding]:
     if worst.drones[0] in ids:
         missing = "velocity and acceleration" if header.follow == "position" else "acceleration"
         text = f"With flight.follow={header.follow} the followers get no planned {missing}, and trail at every hop."
+        if header.follow not in ("position", "velocity"):
+            text = f"A follower strayed most, under your own law {header.follow}."
         yield Finding("follow", ids, text, "Set flight.follow=plan, or let planner.duration=auto slow the mission.")
 
 

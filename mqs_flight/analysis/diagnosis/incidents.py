@@ -25,6 +25,7 @@ ADVICE = {
     "reboot": "It lost power or restarted: check the battery's plug and the decks.",
     "motor": "Check its propellers and motors, and whether it hit something.",
     "landing": "Check that the floor is clear there, and level in the positioning system's frame.",
+    "law": "Mend your follower law, and try it with `mqs rehearse`.",
     "start": "Check its link, and that its firmware is one that mqs supports.",
     "command": "Check its link, and that it is not locked.",
     "overrun": "Close other programs on the ground station, and turn off its power saving.",

@@ -62,9 +62,9 @@ def test_an_inherited_error_is_traced_to_its_source():
     errors[:, 2] = [-0.12, -0.09, -0.09, -0.02, -0.02, -0.02, -0.02, -0.02]
     found = causes(flown(PLAN, constant(errors)))
     share_cm = 9 * PLAN.formation.barycentric[found["inherited"].drones[0] - 1, 1]
-    assert f"{share_cm:.1f} cm, began as drone 2's own error" in found["inherited"].text
+    assert f"{share_cm:.1f} cm, began at cf2 (slot 2)" in found["inherited"].text
     assert found["height"].drones == (1, 2, 3)
-    assert found["height"].text.startswith("Drone 1 flies 12.0 cm low")
+    assert found["height"].text.startswith("cf1 (slot 1) flies 12.0 cm low")
 
 
 def test_a_sideways_offset_is_named():
@@ -84,4 +84,7 @@ def test_a_starved_follower_is_named():
     t = np.arange(110) / 10
     rates = [0, 0, 0, 39, 40, 21, 38, 40]
     tracks = [replace(k, channels={"setpoint_hz": Series(t, 0 * t + rates[k.id - 1])}) for k in record.tracks]
-    assert causes(replace(record, tracks=tuple(tracks)))["radio"].text == "Drone 6 got 21 of its 40 setpoints a second."
+    assert (
+        causes(replace(record, tracks=tuple(tracks)))["radio"].text
+        == "cf6 (slot 6) got 21 of its 40 setpoints a second."
+    )
