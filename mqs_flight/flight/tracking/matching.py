@@ -14,7 +14,6 @@ from mqs_flight.model.arrays import Floats, Ints
 MARGIN = 5.0  # a match is believed if every explanation without it is e⁵ = 150 times less likely
 SCALES = (0.35, 1.0, 2.8)  # how badly drones drift differs from lab to lab, so each of these multiples is tried
 SHARED = 1.5  # the drift that the whole swarm shares, over that of each drone alone
-LONGEST_S = 3.0  # the spread grows no further
 PLACE_ODDS, VELOCITY_ODDS = 6.0, -0.7  # the scores of a perfect match whose spreads are 1 m and 1 m/s
 ANCHORS, ANCHOR_CANDIDATES = 3, 4  # so many drones, each paired with so many candidates, suggest the shared drift
 
@@ -69,14 +68,13 @@ def _errors(expected: Expected, places: Floats, velocities: Floats) -> tuple[Flo
     removes most of the drift, and tells apart even drones that have drifted into each other's places.
     """
     unseen_s = expected.unseen_s[:, None, None]
-    spread_s = np.minimum(unseen_s, LONGEST_S)
     acceleration = expected.acceleration[:, None]
     slip = velocities - expected.velocity[:, None]
     known = np.isfinite(slip[..., :1])
     slip = np.where(known, slip, 0.0)
-    drift = 0.5 * acceleration * spread_s**2
-    place_spread = 0.02 + np.where(known, 0.3 * drift + 0.03 * spread_s, drift)
-    slip_spread = 0.08 + acceleration * spread_s
+    drift = 0.5 * acceleration * unseen_s**2
+    place_spread = 0.02 + np.where(known, 0.3 * drift + 0.03 * unseen_s, drift)
+    slip_spread = 0.08 + acceleration * unseen_s
     offset = places - expected.position[:, None] - 0.5 * unseen_s * slip
     perfect = PLACE_ODDS - np.log(place_spread.prod(axis=2))
     perfect += known[..., 0] * (VELOCITY_ODDS - np.log(slip_spread.prod(axis=2)))

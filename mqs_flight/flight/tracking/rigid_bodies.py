@@ -30,13 +30,16 @@ class RigidBodies:
         positions = np.array(frame.positions, dtype=float, order="C")
         quaternions = np.array(frame.quaternions, dtype=float, order="C")
         body_of, free = np.full(len(positions), -1), self._members.copy()
-        if _follow(t, positions, tracks.position, tracks.velocity, tracks.seen_s, self._members, body_of, free):
-            self._find(t, positions, np.flatnonzero(free), body_of, velocities)
+        left = _follow(t, positions, tracks.position, tracks.velocity, tracks.seen_s, self._members, body_of, free)
         _hand_out(body_of, positions, quaternions, *sighting[1:], self._last_body, tracks.swapped)
+        if left:
+            self._find(sighting, positions, np.flatnonzero(free), body_of, velocities)
+            _hand_out(body_of, positions, quaternions, *sighting[1:], self._last_body, tracks.swapped)
 
-    def _find(self, t: float, positions: Floats, bodies: Ints, body_of: Ints, velocities: Floats) -> None:
-        tracks, places = self._tracks, positions[bodies]
-        rows = self._strays.update(t, places, tracks)
+    def _find(self, sighting: Sighting, positions: Floats, bodies: Ints, body_of: Ints, velocities: Floats) -> None:
+        tracks, places, t = self._tracks, positions[bodies], sighting.t_s
+        rows = self._strays.update(sighting, places, tracks)
+        barred = t <= self._strays.barred_s[rows].T
         lost = np.flatnonzero(self._members & (body_of < 0) & np.isfinite(tracks.seen_s))
         own_name = bodies == np.arange(len(body_of))[:, None]
         named = own_name | (bodies == self._last_body[:, None])
@@ -44,8 +47,8 @@ class RigidBodies:
         same = clump[:, None] == np.arange(len(bodies))  # (C, C): a body, and the one that stands for its clump
         bonus = NAME_SCORE * (named @ same)
         # Without an estimate the drone is not flying on our poses, and its body may have been moved or redefined.
-        bonus[self._strays.apart[rows].T & self._search.estimated[:, None]] = -np.inf
-        bonus[:, ~same.any(axis=0) | crowded(places, positions[body_of[body_of >= 0]])] = -np.inf
+        bonus[barred & self._search.estimated[:, None]] = -np.inf
+        bonus[:, ~same.any(axis=0) | crowded(places, sighting.positions)] = -np.inf
         moving = self._strays.velocities(rows)
         for drone, candidate in zip(lost, self._search.find(t, lost, Candidates(places, moving, bonus)), strict=True):
             if candidate >= 0:
@@ -54,7 +57,7 @@ class RigidBodies:
                 body_of[drone], velocities[drone] = bodies[chosen], moving[chosen]
                 self._strays.forget(rows[chosen])
         # Straight after a gap, a body that is not yet believed is no news.
-        judged = self._strays.apart[rows, bodies] | ~np.isnan(moving[:, 0]) | (t - tracks.seen_s[bodies] < FOLLOW_S)
+        judged = barred[own_name] | ~np.isnan(moving[:, 0]) | (t - tracks.seen_s[bodies] < FOLLOW_S)
         tracks.jumped[bodies] = judged & (body_of[bodies] < 0)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mqs_flight.flight.tracking.matching import Expected, match
+from mqs_flight.flight.tracking.matching import MARGIN, Expected, match
 from mqs_flight.flight.tracking.strays import REST_M
 from mqs_flight.flight.tracking.tracks import Tracks
 from mqs_flight.model.arrays import Bools, Floats, Ints, lengths
@@ -14,6 +14,7 @@ from mqs_flight.model.arrays import Bools, Floats, Ints, lengths
 DRIFT = (0.15, 0.15, 0.06)
 MANOEUVRE = (0.35, 0.35, 0.3)
 TOUCHING_M = 0.1  # two drones are never this close, so two such points are one drone and a copy or reflection of it
+LONGEST_S = 3.0  # a longer gap is treated as one of this length
 STILL_M_S = 0.1
 STOOD_STILL = 30.0  # the score of a candidate that stands exactly where the drone stood
 
@@ -29,6 +30,7 @@ class Candidates(NamedTuple):
 class Search:
     def __init__(self, tracks: Tracks) -> None:
         self._tracks = tracks
+        self.doubted_s = np.full(len(tracks.seen_s), -np.inf)  # when each drone last had candidates, but no sure one
         self._estimates: deque[tuple[float, Floats]] = deque(maxlen=4)
 
     def note(self, t: float, estimates: Floats | None) -> None:
@@ -49,15 +51,19 @@ class Search:
         """For each of the `lost` drones, the candidate that is surely it, or -1."""
         tracks, (places, velocities, bonus) = self._tracks, candidates
         bonus = bonus[lost]
+        self.doubted_s[lost] = np.where(np.isfinite(bonus).any(axis=1), t, -np.inf)
         if not np.isfinite(bonus).any():
             return np.full(len(lost), -1)
         stood = lengths(places - tracks.position[lost, None]) < REST_M
         stood &= (lengths(tracks.velocity[lost]) < STILL_M_S)[:, None] & (lengths(velocities) < STILL_M_S)
-        return match(self._expected(t, lost), places, velocities, bonus, np.where(stood, STOOD_STILL + bonus, 0.0))
+        at_least = np.where(stood, STOOD_STILL + bonus, 0.0)
+        forgotten = (t - tracks.seen_s[lost] > LONGEST_S)[:, None]  # it can be anywhere, so a name is enough
+        at_least[forgotten & (bonus > 0.0) & ~stood] = MARGIN + 1.0
+        return match(self._expected(t, lost), places, velocities, bonus, at_least)
 
     def _expected(self, t: float, lost: Ints) -> Expected:
         tracks = self._tracks
-        unseen_s, velocity = t - tracks.seen_s[lost], tracks.velocity[lost]
+        unseen_s, velocity = np.clip(t - tracks.seen_s[lost], 0.0, LONGEST_S), tracks.velocity[lost]
         position = tracks.position[lost] + velocity * unseen_s[:, None]
         estimated = self.estimated[lost, None]
         if estimated.any():
@@ -80,4 +86,5 @@ def crowded(places: Floats, others: Floats) -> Bools:
 
 def first_of_each_clump(places: Floats) -> Ints:
     """(C,) for each place, the first place that touches it, which may be itself."""
-    return (lengths(places[:, None] - places) < TOUCHING_M).argmax(axis=1)
+    touching = lengths(places[:, None] - places) < TOUCHING_M
+    return touching.argmax(axis=1) if len(places) else np.zeros(0, dtype=int)

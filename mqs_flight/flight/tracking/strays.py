@@ -5,14 +5,16 @@ import math
 import numpy as np
 from numba import njit
 
-from mqs_flight.flight.tracking.tracks import SHORTEST_INTERVAL_S, Tracks
+from mqs_flight.flight.tracking.tracks import SHORTEST_INTERVAL_S, Sighting, Tracks
 from mqs_flight.model.arrays import Bools, Floats, Ints
 
 CAPACITY = 512  # beyond this many, the one that has been unseen for longest is forgotten
 FORGET_S = 0.12  # a moving point that is unseen for longer is a new point when it returns
 GATE_M = 0.03
 FASTEST_M_S = 4.0  # of a drone, flown or carried
+GHOST_S = 0.3  # a point that was seen right beside a drone is taken for it only after this long without the drone
 SMOOTHING_S = 0.04
+SETTLED_S, SETTLED_FRAMES = 0.025, 4
 REST_M, REST_S = 0.01, 0.3  # a point that stays this near for this long is at rest, and is remembered through any gap
 
 # The columns of `Strays.table`.
@@ -25,22 +27,25 @@ class Strays:
         """A point that is seen more than `apart_m` from anywhere that a drone can be is never that drone."""
         self.table = np.zeros((CAPACITY, 13))
         self.table[:, SEEN_S] = -np.inf
-        self.apart = np.zeros((CAPACITY, drones), dtype=np.bool_)
+        self.barred_s = np.full((CAPACITY, drones), -np.inf)  # until when each stray is not taken for each drone
         self.used = 0  # rows from here on are empty
         self._apart_m = apart_m
 
-    def update(self, t: float, points: Floats, tracks: Tracks) -> Ints:
+    def update(self, sighting: Sighting, points: Floats, tracks: Tracks) -> Ints:
         """The row of each of the (M, 3) points, of which there are at most CAPACITY."""
-        rows = np.full(len(points), -1)
+        rows, (t, seen, _) = np.full(len(points), -1), sighting
         self.used = _follow(t, points, self.table, self.used, rows)
-        _rule_out(t, rows, self.table, self.apart, tracks.position, tracks.seen_s, self._apart_m)
+        _rule_out(t, rows, self.table, self.barred_s, seen, tracks.position, tracks.seen_s, self._apart_m)
         return rows
 
-    def velocities(self, rows: Ints) -> Floats:
-        """(M, 3); NaN for a point that has not been followed for long enough to tell."""
+    def settled(self, rows: Ints) -> Bools:
+        """Which have been followed for long enough to have a velocity, and to be more than a flicker."""
         table = self.table[rows]
-        known = (table[:, SEEN_S] - table[:, BORN_S] > 0.025) & (table[:, FRAMES] >= 4)
-        return np.where(known[:, None], table[:, VELOCITY : VELOCITY + 3], np.nan)
+        return (table[:, SEEN_S] - table[:, BORN_S] > SETTLED_S) & (table[:, FRAMES] >= SETTLED_FRAMES)
+
+    def velocities(self, rows: Ints) -> Floats:
+        """(M, 3); NaN for a point that has not settled."""
+        return np.where(self.settled(rows)[:, None], self.table[rows, VELOCITY : VELOCITY + 3], np.nan)
 
     def forget(self, rows: Ints) -> None:
         self.table[rows, SEEN_S] = -np.inf
@@ -118,11 +123,18 @@ def _move(t: float, point: Floats, row: Floats) -> None:
 
 
 @njit(cache=True)
-def _rule_out(t: float, rows: Ints, table: Floats, apart: Bools, position: Floats, seen_s: Floats, near: float) -> None:
+def _rule_out(
+    t: float, rows: Ints, table: Floats, barred_s: Floats, seen: Floats, position: Floats, seen_s: Floats, near: float
+) -> None:
     for row in rows:
         for drone in range(len(position)):
+            in_view = not math.isnan(seen[drone, 0])
             distance = 0.0
             for axis in range(3):
-                distance += (table[row, PLACE + axis] - position[drone, axis]) ** 2
-            too_far = distance > (near + FASTEST_M_S * (t - seen_s[drone])) ** 2
-            apart[row, drone] = too_far or (apart[row, drone] and table[row, FRAMES] > 1)
+                distance += (table[row, PLACE + axis] - (seen[drone, axis] if in_view else position[drone, axis])) ** 2
+            if table[row, FRAMES] == 1:
+                barred_s[row, drone] = -math.inf
+            if distance > (near if in_view else near + FASTEST_M_S * (t - seen_s[drone])) ** 2:
+                barred_s[row, drone] = math.inf
+            elif in_view:
+                barred_s[row, drone] = max(barred_s[row, drone], t + GHOST_S)

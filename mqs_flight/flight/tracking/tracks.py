@@ -57,6 +57,13 @@ class Tracks:
 
 
 @njit(cache=True)
+def reach(velocity: Floats, age: float, gate: float) -> float:
+    """The largest `miss` that is not inf."""
+    speed = math.sqrt(velocity[0] ** 2 + velocity[1] ** 2 + velocity[2] ** 2)
+    return gate + 0.5 * UNSEEN_ACCELERATION * age * age + speed * max(age, EARLY_STAMP_S)
+
+
+@njit(cache=True)
 def miss(point: Floats, position: Floats, velocity: Floats, age: float, gate: float) -> float:
     """How far a point is from where a drone that was seen `age` ago should be; inf if it cannot be that drone.
 
