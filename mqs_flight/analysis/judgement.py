@@ -1,10 +1,12 @@
 """Whether δ held: each drone's deviation, its breaches and tracking gaps, and the verdict."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from mqs_flight.analysis.completeness import missing_drones, missing_mission, missing_setpoints
 from mqs_flight.analysis.spans import (
     ALWAYS,
     Span,
@@ -15,6 +17,7 @@ from mqs_flight.analysis.spans import (
     runs,
     sample_period,
 )
+from mqs_flight.analysis.wording import Words
 from mqs_flight.model.arrays import Bools, Floats, lengths
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.record import FlightRecord, Phase, Track
@@ -74,6 +77,7 @@ class DroneResult:
     rms_m: float | None
     breaches: tuple[Breach, ...]
     gaps: tuple[Gap, ...]  # longer than the limit
+    gap_limit_s: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +85,7 @@ class Judgement:
     verdict: str  # within | exceeded | incomplete | no-bound
     reasons: tuple[str, ...]  # why the evidence is incomplete, or why there is no bound
     delta: float | None
-    gap_limit_s: float
+    gap_limit_s: float  # the largest of the drones' own
     mission: Span | None
     span: Span | None  # what the verdict covers: the mission within the window, or with no mission the window
     drones: tuple[DroneResult, ...]
@@ -100,26 +104,44 @@ class Judgement:
 
 
 def judge(record: FlightRecord, criteria: Criteria) -> Judgement:
-    """`exceeded` outranks `incomplete`: a breach that was seen stands, whatever else went unseen."""
+    """`exceeded` outranks `incomplete`: a breach that was seen stands, whatever else went unseen.
+
+    To judge some of the drones alone, give a record with only their tracks.
+    """
     shown = _window_in(record, criteria.window)
     mission = mission_span(record)
     span = mission.overlap(criteria.window) if mission else shown
     delta = criteria.delta or (record.plan.delta if record.plan else None)
-    limit = criteria.gap_limit_s or _gap_limit(record)
+    limits = [criteria.gap_limit_s or _gap_limit(record, track) for track in record.tracks]
+    limit = max(limits, default=criteria.gap_limit_s or GAP_LIMIT_S)
     expected = span if mission or record.format != "mqs" else None
     drones = tuple(
-        _judge_drone(track, _owed(record, track, expected), criteria.window, delta, limit) for track in record.tracks
+        _judge_drone(track, _owed(record, track, expected), criteria.window, delta, own_limit)
+        for track, own_limit in zip(record.tracks, limits, strict=True)
     )
-    if record.format != "mqs" and mission is None and planned_span(record) is None:
-        verdict, reasons = "no-bound", ["the recording has no setpoints, and no plan was given with --plan"]
-    elif record.format != "mqs" and delta is None:
-        verdict, reasons = "no-bound", ["no δ was given with --delta"]
-    else:
-        reasons = _missing_mission(record, mission, criteria.window, limit) + _missing_drones(record, drones, limit)
-        if not reasons and not any(drone.worst for drone in drones):
-            reasons = ["no sample has both a position and a reference"]
-        verdict = "exceeded" if any(drone.breaches for drone in drones) else "incomplete" if reasons else "within"
+    if unbounded := _why_no_bound(record, mission, delta):
+        return Judgement("no-bound", (unbounded,), delta, limit, mission, span, drones)
+    words = Words.of(record)
+    reasons = [
+        *missing_mission(record, mission, criteria.window, limit),
+        *missing_drones(record, span if mission else None, words),
+        *_untracked(drones, words),
+        *missing_setpoints(record, span, words),
+        *record.doubts,
+    ]
+    if not reasons and not any(drone.worst for drone in drones):
+        reasons = ["no sample has both a position and a reference"]
+    verdict = "exceeded" if any(drone.breaches for drone in drones) else "incomplete" if reasons else "within"
     return Judgement(verdict, tuple(reasons), delta, limit, mission, span, drones)
+
+
+def _why_no_bound(record: FlightRecord, mission: Span | None, delta: float | None) -> str:
+    """Empty if there is a bound."""
+    if record.format == "mqs":
+        return "a hover has no mission, and so no δ" if record.header and record.plan is None else ""
+    if mission is None and planned_span(record) is None:
+        return "the recording has no setpoints, and no plan was given with --plan"
+    return "no δ was given with --delta" if delta is None else ""
 
 
 def _window_in(record: FlightRecord, window: Span) -> Span | None:
@@ -133,29 +155,29 @@ def _window_in(record: FlightRecord, window: Span) -> Span | None:
     return recorded.overlap(window) if recorded else None
 
 
-def _gap_limit(record: FlightRecord) -> float:
-    if record.onboard:  # each drone reports in its own time, so most frames lack it
-        clocks = [track.t[finite_rows(track.position)] for track in record.tracks]
-    else:
-        clocks = list({id(track.t): track.t for track in record.tracks}.values())
-    period = max((sample_period(t) for t in clocks), default=0.0)
+def _gap_limit(record: FlightRecord, track: Track) -> float:
+    """By the drone's own rate. Drones that report their own positions do so in their own time, not in every frame."""
+    period = sample_period(track.t[finite_rows(track.position)] if record.onboard else track.t)
     return round(min(max(GAP_LIMIT_S, SLOW_GAP_PERIODS * period), SLOW_GAP_LIMIT_S), 3)
 
 
 def _owed(record: FlightRecord, track: Track, span: Span | None) -> Span | None:
-    """When a track owes us positions. Without a plan, the logs of several drones need not begin and end together."""
-    if track.planned is None and any(other.planned is not None for other in record.tracks):
+    """When a track owes us positions: for as long as it has a reference, whether or not it was recorded then."""
+    bystander = track.planned is None and any(other.planned is not None for other in record.tracks)
+    if span is None or bystander:
         return None
-    if span is None or record.plan or record.reference_span_s or not len(track.t):
+    if record.plan or record.reference_span_s:
         return span
-    return span.overlap(Span(float(track.t[0]), float(track.t[-1])))
+    if track.setpoint_span_s:
+        return span.overlap(Span(*track.setpoint_span_s))
+    return span.overlap(Span(float(track.t[0]), float(track.t[-1]))) if len(track.t) else span
 
 
 def _judge_drone(track: Track, span: Span | None, window: Span, delta: float | None, limit: float) -> DroneResult:
     valid = finite_rows(track.position) & window.holds(track.t)
     deviation = np.full(len(track.t), np.nan) if track.planned is None else lengths(track.position - track.planned)
     if span is None:
-        return DroneResult(track, deviation, valid, np.zeros_like(valid), None, None, (), ())
+        return DroneResult(track, deviation, valid, np.zeros_like(valid), None, None, (), (), limit)
     seen = valid & span.holds(track.t)
     judged = seen & np.isfinite(deviation)
     if track.phase is not None:
@@ -163,11 +185,11 @@ def _judge_drone(track: Track, span: Span | None, window: Span, delta: float | N
     gaps = _gaps(track.id, track.t[seen], span, limit)
     t, values = track.t[judged], deviation[judged]
     if not len(t):
-        return DroneResult(track, deviation, valid, judged, None, None, (), gaps)
+        return DroneResult(track, deviation, valid, judged, None, None, (), gaps, limit)
     peak = int(np.argmax(values))
     worst = Moment(float(values[peak]), float(t[peak]), (track.id,))
     breaches = _breaches(track.id, t, values, delta, limit) if delta else ()
-    return DroneResult(track, deviation, valid, judged, worst, _rms(t, values, limit), breaches, gaps)
+    return DroneResult(track, deviation, valid, judged, worst, _rms(t, values, limit), breaches, gaps, limit)
 
 
 def _gaps(drone: int, seen: Floats, span: Span, limit: float) -> tuple[Gap, ...]:
@@ -199,35 +221,14 @@ def _breaches(drone: int, t: Floats, values: Floats, delta: float, limit: float)
     return tuple(breaches)
 
 
-def _missing_mission(record: FlightRecord, mission: Span | None, window: Span, limit: float) -> list[str]:
-    reasons = []
-    recorded = recorded_span(record)
-    if record.cut_off and (recorded is None or window.end > recorded.end):
-        reasons.append("the recording is cut off")
-    if mission is None:
-        return [*reasons, "the mission never began" if record.format == "mqs" else "the mission is not recorded"]
-    if mission.overlap(window) is None:
-        return [*reasons, f"the window misses the mission, which ran from {mission.start:.2f} to {mission.end:.2f} s"]
-    planned = planned_span(record)
-    if planned and record.outcome != "completed":
-        if mission.start > max(planned.start, window.start) + limit and record.format != "mqs":
-            reasons.append(f"the recording begins {mission.start - planned.start:.1f} s into the mission")
-        if mission.end < min(planned.end, window.end) - limit:
-            flown = max(mission.end - planned.start, 0.0)
-            reasons.append(f"the mission ends after {flown:.1f} of its {planned.duration:.1f} s")
-    return reasons
-
-
-def _missing_drones(record: FlightRecord, drones: tuple[DroneResult, ...], limit: float) -> list[str]:
-    reasons = []
-    referenced = [drone for drone in drones if drone.track.planned is not None]
-    if record.plan and record.format != "mqs" and len(referenced) < record.plan.formation.count:
-        reasons.append(f"only {len(referenced)} of the plan's {record.plan.formation.count} drones are recorded")
-    if gaps := [gap for drone in referenced for gap in drone.gaps]:
-        longest = max(gaps, key=lambda gap: gap.span.duration)
+def _untracked(drones: tuple[DroneResult, ...], words: Words) -> Iterator[str]:
+    owing = [drone for drone in drones if drone.track.planned is not None and drone.gaps]
+    if never := [drone.track.id for drone in owing if not finite_rows(drone.track.position).any()]:
+        yield f"there is a reference but not one position for {words.drones(never)}"
+    if gaps := [(gap, drone.gap_limit_s) for drone in owing for gap in drone.gaps if gap.drone not in never]:
+        longest, limit = max(gaps, key=lambda entry: entry[0].span.duration)
         others = f", the longest of {len(gaps)} gaps" if len(gaps) > 1 else ""
-        reasons.append(
-            f"drone {longest.drone} is untracked for {longest.span.duration:.2f} s from {longest.span.start:.2f} s"
-            f"{others} (the limit is {limit:g} s)"
+        yield (
+            f"{words.drone(longest.drone)} is untracked for {longest.span.duration:.2f} s "
+            f"{words.since(longest.span.start)}{others} (the limit is {limit:g} s)"
         )
-    return reasons

@@ -90,6 +90,14 @@ def planned_span(record: FlightRecord) -> Span | None:
     return Span(record.mission_start_s, record.mission_start_s + record.plan.duration)
 
 
+def plan_times(record: FlightRecord, t: Floats) -> Floats:
+    """The plan's clock at times of the recording. It stands still in a pause, and is NaN if no mission began."""
+    clock = record.mission_clock
+    if clock is None or not len(clock.t):
+        return t - (np.nan if record.mission_start_s is None else record.mission_start_s)
+    return t - np.interp(t, clock.t, clock.t - clock.values)
+
+
 def mission_span(record: FlightRecord) -> Span | None:
     """The part of the mission that was flown and recorded. With no plan, the time in which there is a reference."""
     if record.format == "mqs":
@@ -99,6 +107,7 @@ def mission_span(record: FlightRecord) -> Span | None:
         return planned.overlap(recorded)
     referenced = [track.t[finite_rows(track.planned)] for track in record.tracks if track.planned is not None]
     ends = [float(t[end]) for t in referenced if len(t) for end in (0, -1)]
+    ends += [end for track in record.tracks for end in track.setpoint_span_s or ()]
     return Span(min(ends), max(ends)) if ends else None
 
 

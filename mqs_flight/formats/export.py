@@ -7,6 +7,7 @@ from typing import TextIO
 
 import numpy as np
 
+from mqs_flight.analysis.spans import plan_times
 from mqs_flight.model.arrays import Floats
 from mqs_flight.model.progress import Progress, silent
 from mqs_flight.model.record import FlightRecord, Phase, Series, Track
@@ -76,14 +77,13 @@ def _rows(record: FlightRecord, index: int, span: slice) -> Floats:
 
     position, planned, setpoint = (part(values, 3) for values in (track.position, track.planned, track.setpoint))
     phase = np.full(len(t), np.nan) if track.phase is None else track.phase[span]
-    start = np.nan if record.mission_start_s is None else record.mission_start_s
     return np.column_stack(
         [
             *(t, np.full(len(t), index), phase),
             *(position, planned, np.linalg.norm(position - planned, axis=1)),
             *(setpoint, np.linalg.norm(position - setpoint, axis=1)),
             part(track.quaternion, 4),
-            np.where(phase == Phase.MISSION, t - start, np.nan),
+            np.where(phase == Phase.MISSION, plan_times(record, t), np.nan),
             *(_latest(track.channels.get(key), t) for key in HEALTH_COLUMNS),
         ]
     )

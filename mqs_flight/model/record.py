@@ -40,8 +40,8 @@ class Event:
 class FlightHeader:
     """Known before take-off. Lists are in the order of the ids."""
 
-    kind: str  # dry-run | flight
-    plan: Plan
+    kind: str  # dry-run | flight | dry-hover | hover
+    plan: Plan | None  # None for a hover
     mission: Mapping[str, Any]  # the mission file's content
     names: tuple[str, ...]
     uris: tuple[str, ...]
@@ -61,7 +61,7 @@ class Frame(NamedTuple):
 
     t_s: float  # of capture, since the station started
     phase: Phase
-    mission_t_s: float  # the plan's clock; NaN outside the mission
+    mission_t_s: float  # the plan's clock, which stands still in a pause; NaN outside the mission
     position: Floats  # (N, 3) measured
     quaternion: Floats  # (N, 4) x y z w
     planned: Floats  # (N, 3) at t_s; outside the mission, where take-off, forming or landing should have the drone
@@ -100,6 +100,30 @@ class Track:
     phase: Ints | None = None  # (S,) values of Phase; None in other people's recordings
     channels: Mapping[str, Series] = field(default_factory=dict)  # named like the arrays of Health
     virtual: bool = False  # simulated beside the real drones
+    setpoint_span_s: tuple[float, float] | None = None  # of another recording's own setpoints, seen or not
+
+
+@dataclass(frozen=True)
+class Item:
+    """One thing that a recording holds, and what became of it."""
+
+    kind: str  # body, topic, frame, columns, section, event or trajectory
+    name: str
+    used_as: str = ""  # time, position, attitude, reference, battery, frame or name; empty if it is not used
+    reason: str = ""  # why it is not used, or why some of its samples are not
+    samples: int | None = None
+    samples_used: int | None = None
+    drone: str = ""  # the name of the track that it went into
+
+
+@dataclass(frozen=True)
+class Account:
+    """How one file of someone else's was read."""
+
+    file: str
+    format: str
+    taken: Mapping[str, tuple[str, ...]]  # sentences on each of: time, position, reference, units, frame
+    items: tuple[Item, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +133,7 @@ class FlightRecord:
     tracks: tuple[Track, ...]
     header: FlightHeader | None = None  # our own logs only
     plan: Plan | None = None  # the header's, or one given for someone else's recording
-    mission_start_s: float | None = None  # the recording's time at the plan's zero
+    mission_start_s: float | None = None  # the recording's time at the plan's zero, before any pause
     events: tuple[Event, ...] = ()
     channels: Mapping[str, Series] = field(default_factory=dict)  # loop_work_s, loop_late_s
     outcome: str | None = None  # completed | aborted | refused; None if the recording does not say
@@ -118,3 +142,6 @@ class FlightRecord:
     extra: Mapping[str, Any] = field(default_factory=dict)  # our own logs: what the run adds to its summary
     onboard: bool = False  # the positions are the drones' own estimates
     reference_span_s: tuple[float, float] | None = None  # of a plan or trajectory given later, on the recording's clock
+    mission_clock: Series | None = None  # our own logs: the plan's time in each frame of the mission
+    accounts: tuple[Account, ...] = ()  # other people's recordings: one for each file
+    doubts: tuple[str, ...] = ()  # evidence that the reader found missing or unclear; any of it rules out `within`

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from mqs_flight.analysis.judgement import Criteria, judge
 from mqs_flight.analysis.spans import Span, parse_window
 from mqs_flight.model.errors import InputError
-from mqs_flight.model.record import Event, FlightRecord, Phase, Track
+from mqs_flight.model.record import Event, FlightRecord, Phase, Series, Track
 from tests.analysis.flights import START_S, bump, flown, hidden, straight_plan
 
 PLAN = straight_plan()
@@ -178,3 +178,53 @@ def test_a_body_without_a_reference_owes_nothing():
     bystander = replace(hidden(CLEAN, [5], 3, 6).tracks[4], planned=None)
     judgement = judge(replace(CLEAN, tracks=(*CLEAN.tracks[:4], bystander)), Criteria())
     assert (judgement.verdict, judgement.gaps) == ("within", [])
+
+
+def paused(flown_s, pause_s=3.0):
+    """The mission phase is as long as CLEAN's, but the plan's clock stood still in it and has reached `flown_s`."""
+    t = CLEAN.tracks[0].t[CLEAN.tracks[0].phase == Phase.MISSION]
+    clock = Series(t, np.interp(t - START_S, [0, 1, 1 + pause_s, 8], [0, 1, 1, flown_s]))
+    return replace(CLEAN, plan=straight_plan(duration=5.0), mission_clock=clock)
+
+
+@pytest.mark.parametrize("outcome", ["completed", "aborted"])
+def test_a_paused_mission_is_whole_when_the_plans_clock_has_run_out(outcome):
+    assert judge(replace(paused(5.0), outcome=outcome), Criteria()).verdict == "within"
+    short = replace(paused(4.0), outcome=outcome)
+    assert judge(short, Criteria()).reasons == ("the mission ends after 4.0 of its 5.0 s",)
+    assert judge(short, Criteria(window=Span(3, 6))).verdict == "within"
+
+
+@pytest.mark.parametrize("action", ["lost", "cut", "withdraw"])
+def test_a_drone_that_drops_out_in_the_mission_is_not_within_even_on_its_plan(action):
+    def judged(t, drone, tracks=CLEAN.tracks):
+        events = tuple(sorted([*CLEAN.events, Event(t, drone, "battery", action)], key=lambda event: event.t_s))
+        return judge(replace(CLEAN, events=events, tracks=tracks), Criteria())
+
+    (reason,) = judged(END_S - 0.1, 4).reasons
+    assert reason.startswith("cf4 (slot 4)") and reason.endswith("at 7.90 s")
+    assert judged(5.0, None).verdict == "incomplete"
+    assert judged(END_S + 0.5, 4).verdict == judged(5.0, 4, CLEAN.tracks[1:3]).verdict == "within"
+
+
+@pytest.mark.parametrize("every", [4, 10])
+@pytest.mark.parametrize(("end", "verdict"), [(6.0, "within"), (6.5, "incomplete"), (99, "incomplete")])
+def test_a_drone_whose_own_positioning_fails_is_not_within(every, end, verdict):
+    frames = np.arange(len(CLEAN.tracks[0].t))[:, None]
+    tracks = tuple(
+        replace(k, position=np.where(frames % every == k.id % every, k.position, np.nan)) for k in CLEAN.tracks
+    )
+    assert judge(hidden(replace(CLEAN, tracks=tracks, onboard=True), [2], 6.0, end), Criteria()).verdict == verdict
+
+
+def test_a_slow_body_does_not_loosen_the_limit_for_a_fast_one():
+    fast = foreign(np.delete(np.arange(300), range(100, 120)) / 100, np.zeros(280))
+    slow = replace(foreign(np.arange(16) / 5, np.zeros(16)).tracks[0], id=2)
+    assert [gap.drone for gap in judge(replace(fast, tracks=(*fast.tracks, slow)), Criteria(0.1)).gaps] == [1]
+
+
+def test_a_hover_has_no_bound():
+    track = replace(CLEAN.tracks[0], phase=np.full(len(CLEAN.tracks[0].t), Phase.TRIM))
+    header = replace(CLEAN.header, kind="dry-hover", plan=None)
+    judgement = judge(FlightRecord("log", "mqs", (track,), header, outcome="completed"), Criteria())
+    assert (judgement.verdict, judgement.delta, judgement.worst) == ("no-bound", None, None)
