@@ -145,7 +145,8 @@ class Swarm(Protocol):
         """Start the uploaded trajectories, in absolute coordinates, as nearly together as the link can."""
 
     def keep_alive(self) -> None:
-        """Feed every drone's emergency watchdog; the first call arms it."""
+        """Feed every drone's emergency watchdog; the first call arms it. Call it at `KEEP_ALIVE_HZ` or more often: the
+        link picks the cheapest moments, and sends none later than 0.1 s after the last call."""
 
     def emergency_stop(self) -> None:
         """`Drone.emergency_stop` for all. Safe to call from any thread or a signal handler."""

@@ -13,7 +13,10 @@ from enum import IntEnum
 from typing import Protocol
 
 NULL_PACKET = b"\xff"  # a poll: it only gives the drone an acknowledgement to put a packet in
-STALE_S = 0.2  # a setpoint or a pose that has waited this long is no longer sent
+STALE_S = 0.1  # a setpoint, a pose or a keep-alive that was posted this long ago is not sent
+SPARE_KEEP_ALIVE_S = 0.02  # where a keep-alive costs nothing, as in place of a poll, one goes this often
+_OUTAGE_S = 0.15  # a longer silence is more than the wait for a turn
+_CATCH_UP_S = 1.0  # the longest that a drone gets extra polls after an outage
 _DELAY_SMOOTHING = 0.05  # per delivery
 
 
@@ -55,7 +58,7 @@ class Line:
             deque(maxlen=1),
         )
         self.inbox: deque[tuple[bytes, float]] = deque()  # packets from the drone, with their times of arrival
-        self._streams = (Kind.SETPOINT, Kind.POSE)  # whose turn is first
+        self._pose_passed_over = False
 
         # Set by the station, for a transport that polls only when it must.
         self.awaiting_reply = False
@@ -68,30 +71,46 @@ class Line:
         self.delay_s = math.nan
         self.setpoints = 0
         self.poses = 0
+        self.kept_alive_s = -math.inf  # when the last keep-alive was delivered
+        self.returned_s = -math.inf  # when the last outage ended
+        self.outage_s = 0.0  # and how long it was
+        self.catching_up = False  # the drone is still sending what it queued during that outage
+        self._empty_answers = 0  # in a row
 
     def post(self, entry: QueuedPacket) -> None:
         self.outbox[entry.kind].append(entry)
 
     def take(self, now: float) -> QueuedPacket | None:
-        """The most urgent waiting entry. Setpoints and poses take turns, so that neither starves the other."""
+        """The oldest command, or else a setpoint or a pose. A pose gives way to a setpoint, but only once."""
         outbox = self.outbox
-        if outbox[0] or outbox[1] or outbox[2]:
-            for kind in (Kind.EMERGENCY, Kind.KEEP_ALIVE, Kind.COMMAND):
-                if entry := self.take_kind(kind, now):
-                    return entry
-        first, second = self._streams
-        if outbox[first] and (entry := self.take_kind(first, now)):
-            self._streams = (second, first)
+        if outbox[Kind.COMMAND]:
+            return self.take_kind(Kind.COMMAND, now)
+        if not self._pose_passed_over and (entry := self.take_kind(Kind.SETPOINT, now)):
+            self._pose_passed_over = bool(outbox[Kind.POSE])
             return entry
-        return self.take_kind(second, now) if outbox[second] else None
+        self._pose_passed_over = False
+        return self.take_kind(Kind.POSE, now) or self.take_kind(Kind.SETPOINT, now)
 
     def take_kind(self, kind: Kind, now: float) -> QueuedPacket | None:
         """For a transport with an order of its own. It must not send a setpoint while a command waits."""
+        if not self.outbox[kind]:
+            return None
         try:
             entry = self.outbox[kind].popleft()
-        except IndexError:
+        except IndexError:  # the station has just cleared it
             return None
         return None if kind >= Kind.SETPOINT and now - entry.posted_s > STALE_S else entry
+
+    def keep_alive(self, now: float, every_s: float = 0.0) -> QueuedPacket | None:
+        """The newest keep-alive, unless one was delivered within `every_s`.
+
+        It may be sent again and again until it is stale. So a transport chooses the moments that cost it least, and
+        the keep-alives still cease when the flight loop stops posting them.
+        """
+        slot = self.outbox[Kind.KEEP_ALIVE]
+        if slot and now >= self.kept_alive_s + every_s and now - (entry := slot[0]).posted_s <= STALE_S:
+            return entry
+        return None
 
     def delivered(self, entry: QueuedPacket, now: float) -> None:
         """The drone has acknowledged the entry or, where nothing is acknowledged, it has gone out."""
@@ -101,15 +120,25 @@ class Line:
         elif entry.kind is Kind.POSE:
             self.poses += 1
         else:
+            if entry.kind is Kind.KEEP_ALIVE:
+                self.kept_alive_s = now
             return
         delay, mean = now - entry.posted_s, self.delay_s
         self.delay_s = delay if math.isnan(mean) else mean + _DELAY_SMOOTHING * (delay - mean)
 
     def heard(self, packet: bytes | None, now: float) -> None:
         """The drone has answered, with this packet or with a bare acknowledgement."""
+        if _OUTAGE_S < now - self.heard_s < math.inf:
+            self.returned_s, self.outage_s, self.catching_up, self._empty_answers = now, now - self.heard_s, True, 0
         self.heard_s = now
         if packet and not is_null(packet):
             self.inbox.append((packet, now))
+            self._empty_answers = 0
+        else:
+            self._empty_answers += 1
+        # Two answers can be empty though packets wait, because the drone hands them to its radio chip one at a time.
+        if self.catching_up and (self._empty_answers > 2 or now - self.returned_s > _CATCH_UP_S):
+            self.catching_up = False
 
 
 class Transport(Protocol):

@@ -1,8 +1,7 @@
 """The air between cflib's stock drivers and the mock drones, in virtual time.
 
 It keeps the timing of `radio://` without its threads. The links of a dongle take turns, idle or not, and pay for each
-change of address. A link takes its next packet as soon as the last is acknowledged, then waits a round for its turn.
-An unacknowledged packet is repeated, however old, and safelink has each packet arrive once and in order.
+change of address. What a turn carries is decided by the same `TurnUplink` as on a real dongle.
 """
 
 import math
@@ -12,6 +11,7 @@ from collections.abc import Mapping
 from operator import attrgetter
 
 from mqs_flight.hardware.transport import NULL_PACKET, Line, QueuedPacket
+from mqs_flight.hardware.uplink import TurnUplink
 from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.radio import DONGLES, HARDWARE_RETRIES, NO_RADIO, Dongle, RadioBudget, parse_radio_uri
 from mqs_flight.sim.firmware.board import Board
@@ -28,27 +28,22 @@ class _RadioLink:
         parts = parse_radio_uri(uri)
         self.channel, self.data_rate = (parts.channel, parts.data_rate) if parts else (0, "2M")
         self.pause_s = 1 / parts.rate_limit if parts and parts.rate_limit else 0.0
-        self.entry: QueuedPacket | None = None  # in hand; None is a poll
-        self.arrived = False  # the drone has it, though no acknowledgement has come back yet
-        self.answer: bytes | None = None  # what the acknowledgement carries
+        self.uplink = TurnUplink(self.line)
+        self.entry: QueuedPacket | None = None  # on the air; None is a poll
+        self.arrived = False  # the drone has a packet with the present sequence bit, and drops any other with it
+        self.answer = b""  # what the acknowledgement carries
         self.staged: bytes | None = None  # and what the next one will
 
     def arrive(self) -> None:
         """For each packet received, the flight controller hands one to the radio chip, for the next acknowledgement.
         So a reply comes back with the second packet after its request."""
-        self.answer, self.staged = self.staged, self.board.next_reply()
+        self.answer, self.staged = self.staged or b"", self.board.next_reply()
         self.board.receive(self.entry.packet if self.entry else NULL_PACKET)
         self.arrived = True
 
-    def acknowledge(self, now: float) -> None:
-        if self.entry:
-            self.line.delivered(self.entry, now)
-        self.line.heard(self.answer, now)
-        self.entry, self.arrived = None, False
-
 
 class _Radio:
-    """One dongle. Its next event, at `due_s`, is the end of an exchange or of a link's pause."""
+    """One dongle. Its next event, at `due_s`, is the end of a change of address, an exchange or a link's pause."""
 
     def __init__(self, lab: Lab, timing: Dongle, chance: random.Random) -> None:
         self._lab, self._timing, self._random = lab, timing, chance.random
@@ -57,6 +52,7 @@ class _Radio:
         self._pausing: dict[_RadioLink, float] = {}  # under `rate_limit`, until when
         self._current: _RadioLink | None = None
         self._addressed: _RadioLink | None = None
+        self._then = self._send  # what follows the present step of the current link's turn
         self._arrives = self._acknowledged = False  # the current exchange's fate
         self._end_s = self.due_s = math.inf
 
@@ -76,40 +72,29 @@ class _Radio:
         if now >= self._end_s:
             self._end_s = math.inf
             if self._current:
-                self._finish(self._current, now)
+                self._then(self._current, now)
         if self._pausing:
             for link in [link for link, until in self._pausing.items() if until <= now]:
                 del self._pausing[link]
-                self._take_turn(link, now)
+                self._turns.append(link)
         self._schedule(now)
-
-    def _finish(self, link: _RadioLink, now: float) -> None:
-        self._current = None
-        if self._arrives and not link.arrived:
-            if link.entry:  # a poll changes nothing in flight, so the lab need not catch up for it
-                self._lab.advance(now)
-            link.arrive()
-        if not self._acknowledged:
-            self._turns.append(link)
-            return
-        link.acknowledge(now)
-        if link.pause_s:
-            self._pausing[link] = now + link.pause_s
-        else:
-            self._take_turn(link, now)
-
-    def _take_turn(self, link: _RadioLink, now: float) -> None:
-        link.entry = link.line.take(now)
-        self._turns.append(link)
 
     def _schedule(self, now: float) -> None:
         if self._end_s == math.inf and self._turns:
-            self._current = self._turns.popleft()
-            self._end_s = now + self._exchange(self._current)
+            self._begin_turn(self._turns.popleft(), now)
         self.due_s = min(self._end_s, *self._pausing.values()) if self._pausing else self._end_s
 
-    def _exchange(self, link: _RadioLink) -> float:
-        """Draw the fate of one exchange, and give its duration."""
+    def _begin_turn(self, link: _RadioLink, now: float) -> None:
+        self._current, last, self._addressed = link, self._addressed, link
+        if last is link:
+            self._send(link, now)
+        else:
+            settings = 1 + (last.channel != link.channel) + (last.data_rate != link.data_rate) if last else 3
+            self._then, self._end_s = self._send, now + settings * self._timing.setting_s
+
+    def _send(self, link: _RadioLink, now: float) -> None:
+        """Choose a packet, and draw its fate."""
+        link.entry = link.uplink.choose(now)
         self._arrives = self._acknowledged = False
         retries = HARDWARE_RETRIES
         if link.board.reachable:
@@ -121,11 +106,23 @@ class _Radio:
                         break
         sent = len(link.entry.packet) if link.entry else 1
         duration = self._timing.exchange_time(sent, len(link.staged or NULL_PACKET), retries, link.data_rate)
-        if (last := self._addressed) is not link:
-            others = (last.channel != link.channel) + (last.data_rate != link.data_rate) if last else 0
-            duration += (1 + others) * self._timing.setting_s
-            self._addressed = link
-        return duration
+        self._then, self._end_s = self._finish, now + duration
+
+    def _finish(self, link: _RadioLink, now: float) -> None:
+        if self._arrives and not link.arrived:
+            if link.entry:  # a poll changes nothing in flight, so the lab need not catch up for it
+                self._lab.advance(now)
+            if link.board.reachable:
+                link.arrive()
+        acknowledged = self._acknowledged and link.arrived
+        link.uplink.finish(link.answer if acknowledged else None, now)
+        link.arrived &= not acknowledged
+        if link.uplink.turn_goes_on:
+            self._send(link, now)
+        elif acknowledged and link.pause_s:
+            self._pausing[link] = now + link.pause_s
+        else:
+            self._turns.append(link)
 
 
 class StockAir:

@@ -8,13 +8,14 @@ from itertools import count
 from mqs_flight.model.record import Phase
 from mqs_flight.sim.faults import Fault
 
-Struck = tuple[int, int]  # a fleet index, and that of the drone with the next id
+Struck = tuple[int, int]  # a fleet index, and that of the drone with the next id in this lab
 
 
 class FaultSchedule:
     def __init__(self, faults: Iterable[Fault], drones: int) -> None:
         self._waiting = list(faults)  # for their phase
-        self._slots: Sequence[int] = range(drones)
+        self._drones = drones
+        self._slots: Sequence[int | None] = range(drones)
         self._changes: list[tuple[float, int, Fault]] = []  # a heap: when, the fault's number, the fault
         self._numbers = count()
         self._active: dict[int, tuple[Fault, list[Struck]]] = {}
@@ -23,7 +24,7 @@ class FaultSchedule:
     def next_change_s(self) -> float:
         return self._changes[0][0] if self._changes else math.inf
 
-    def begin_phase(self, phase: Phase, slots: Sequence[int], now: float) -> None:
+    def begin_phase(self, phase: Phase, slots: Sequence[int | None], now: float) -> None:
         """Start the clocks of this phase's faults, the first time that it begins."""
         self._slots = list(slots)
         for fault in self._waiting:
@@ -35,9 +36,10 @@ class FaultSchedule:
         """Begin or end the fault whose turn it is. It stays with the drones that had its id when it began."""
         when, number, fault = heapq.heappop(self._changes)
         if self._active.pop(number, None) is None:
-            slots = self._slots
-            ids = range(1, len(slots) + 1) if fault.drone is None else [fault.drone]
-            self._active[number] = fault, [(slots[drone - 1], slots[drone % len(slots)]) for drone in ids]
+            here = {place + 1: index for place, index in enumerate(self._slots) if index is not None}  # by id
+            indices = list(here.values())
+            pairs = zip(here, indices, indices[1:] + indices[:1], strict=True)
+            self._active[number] = fault, [(one, other) for drone, one, other in pairs if fault.drone in (None, drone)]
             if fault.duration_s is not None or fault.kind == "reboot":  # a reboot for good is over at once
                 heapq.heappush(self._changes, (when + (fault.duration_s or 0.0), number, fault))
         return fault
@@ -48,7 +50,7 @@ class FaultSchedule:
 
     def bodies_shown(self) -> list[int]:
         """For each body, the drone that the tracker takes it to be. A swap of all gives each the next one's."""
-        shown = list(range(len(self._slots)))
+        shown = list(range(self._drones))
         for fault, drones in self._active.values():
             if fault.kind == "swap":
                 for first, second in drones[: len(shown) - 1]:

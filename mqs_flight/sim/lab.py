@@ -103,8 +103,9 @@ class Lab:
         if until > self.time:
             self.time = until
 
-    def begin_phase(self, phase: Phase, slots: Sequence[int] | None = None) -> None:
-        """Start the clocks of the faults of this phase. slots[id - 1] is the fleet index of the drone with that id."""
+    def begin_phase(self, phase: Phase, slots: Sequence[int | None] | None = None) -> None:
+        """Start the clocks of the faults of this phase. slots[id - 1] is the fleet index of the drone with that id,
+        or None if that drone is not in this lab."""
         self._schedule.begin_phase(phase, range(len(self.boards)) if slots is None else slots, self.time)
 
     def true_positions(self) -> Floats:

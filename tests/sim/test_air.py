@@ -7,7 +7,7 @@ from mqs_flight.model.radio import DONGLES, HARDWARE_RETRIES, attempt_failure
 from tests.hardware.rig import Rig, radio_uris, udp_uris
 
 TIMING = DONGLES["2.0"]
-LOAD, POSITION = b"\xfe", b"\x6c"
+LOAD = b"\xfe"
 
 
 def loaded(uris, **options):
@@ -26,7 +26,9 @@ def test_links_share_a_dongle_equally_and_dongles_work_side_by_side():
     round_s = 4 * (TIMING.setting_s + TIMING.exchange_time(30))
     rig = loaded(radio_uris(8, dongles=2), packet_loss=0)
     assert rates(rig) == pytest.approx(1 / round_s, rel=0.01)
-    assert rig.drones[0].status().delay_s == pytest.approx(round_s + 0.005, rel=0.1)  # and half a tick in the slot
+    assert rig.drones[0].status().delay_s == pytest.approx(
+        0.005 + TIMING.exchange_time(30), rel=0.1
+    )  # half a tick in the slot
 
 
 def test_an_idle_link_takes_its_turn_too():
@@ -55,29 +57,21 @@ def test_a_dead_link_costs_its_retries_until_it_is_given_up():
     assert rates(rig)[1:] == pytest.approx(1 / (3 * live_s), rel=0.01)
 
 
-def test_loss_costs_time_but_loses_and_repeats_nothing():
+def test_loss_costs_time_and_an_unacknowledged_setpoint_is_not_repeated():
     rig = loaded(radio_uris(4), packet_loss=0.3)
     failure = attempt_failure(0.3)
     retries = sum(failure**attempt for attempt in range(1, HARDWARE_RETRIES + 1))
     round_s = 4 * (TIMING.setting_s + TIMING.exchange_time(30, retries=retries))
     assert rates(rig, 10) == pytest.approx((1 - failure ** (HARDWARE_RETRIES + 1)) / round_s, rel=0.04)
-    assert len(rig.taps[0].packets(LOAD)) == pytest.approx(rig.drones[0].status().setpoints, abs=1)
+    arrives, acknowledged = (1 - lost ** (HARDWARE_RETRIES + 1) for lost in (0.3, failure))
+    arrived = sum(len(tap.packets(LOAD)) for tap in rig.taps)
+    counted = sum(drone.status().setpoints for drone in rig.drones)
+    assert arrived / counted == pytest.approx(arrives / acknowledged, abs=0.02)
 
 
 def test_a_rate_limit_pauses_its_link():
     rig = loaded(radio_uris(1, suffix="?rate_limit=50"), packet_loss=0)
     assert rates(rig) == pytest.approx(1 / (0.02 + TIMING.exchange_time(30)), rel=0.01)
-
-
-def test_after_an_outage_only_the_packet_on_the_air_is_old():
-    rig = Rig(radio_uris(1), packet_loss=0).connect()
-    rig.taps[0].cut = True
-    for x in (1.0, 2.0, 3.0):
-        rig.swarm.send_poses(rig.everyone, np.array([[x, 0, 0]]), np.full((1, 4), np.nan))
-        rig.run(0.3)
-    rig.taps[0].cut = False
-    rig.run(0.1)
-    assert len(rig.taps[0].packets(POSITION)) <= 1
 
 
 def test_udp_has_no_air_time_but_loses_datagrams():

@@ -20,6 +20,7 @@ _VARIABLES = {  # 21 of the 26 bytes that a block may have
 _STEP_S = 0.01  # periods are whole numbers of these
 _SLOWEST_STEPS = 50
 _MISSING_S = 0.4  # beyond a period: this long without a sample from a drone that answers, and the block is gone
+_DELETED_S = 1.0  # a shorter outage leaves the block running, and its samples queued on board
 _SETTLE_S = 0.5  # between two slowings
 _RECOVER_S = 2.0  # of keeping up, before trying a faster rate again
 
@@ -56,7 +57,9 @@ class TelemetryBlock:
     def is_lost(self) -> bool:
         if self._config is None or self._creating:
             return False
-        return self._session.line.heard_s - self._expected_s > _MISSING_S + self._config.period * _STEP_S
+        line = self._session.line
+        due_s = max(self._expected_s, line.returned_s) if line.outage_s < _DELETED_S else self._expected_s
+        return line.heard_s - due_s > _MISSING_S + self._config.period * _STEP_S
 
     def create(self) -> Task[None]:
         session, log = self._session, self._session.cf.log
@@ -102,7 +105,7 @@ class TelemetryBlock:
         self.newest = Telemetry(
             now, uptime_s, position, velocity, (qx, qy, qz, qw), millivolts / 1000, supervisor, rssi, sampled_s
         )
-        if config.started and config is self._config:
+        if config.started and config is self._config and not self._session.line.catching_up:
             self._pace(config, now, now - sampled_s)
 
     def _pace(self, config: LogConfig, now: float, queued_s: float) -> None:

@@ -8,6 +8,12 @@ from mqs_flight.hardware.dongle import packed_poses
 from mqs_flight.hardware.dongle.peer import SLACK_S, Peer, Transmission
 from mqs_flight.hardware.dongle.usb_driver import Target
 from mqs_flight.hardware.transport import Kind, Line, QueuedPacket
+from mqs_flight.planning.radio.air_time import (
+    BACKUP_KEEP_ALIVE_S,
+    BROADCAST_KEEP_ALIVE_FROM,
+    BROADCAST_KEEP_ALIVE_S,
+    KEEP_ALIVE_S,
+)
 
 BROADCAST_ADDRESS = bytes.fromhex("FFE7E7E7E7")
 # Nobody acknowledges a broadcast, so a command is repeated. Each copy of a start restarts the trajectory; back to back,
@@ -27,6 +33,7 @@ class BroadcastGroup:
         self._peers: dict[int, Peer] = {}  # by fleet index; whoever last had a pose comes last
         self._waiting: dict[int, float] = {}  # the deadlines of poses, earliest first
         self._stopped = False
+        self._keep_alive_s = -math.inf if size >= BROADCAST_KEEP_ALIVE_FROM else math.inf  # when the next is due
         self.due_s, self.tried_s = math.inf, -math.inf
 
     def join(self, index: int, peer: Peer) -> None:
@@ -63,6 +70,20 @@ class BroadcastGroup:
                     break
         self.due_s, self.tried_s = next(iter(self._waiting.values()), math.inf), now
         return Broadcast(Transmission(self._target, packed_poses.pack(records), False), entries) if records else None
+
+    def keep_alive(self, now: float) -> Broadcast | None:
+        """One keep-alive for a crowded channel, if it is due and every drone here is to have one.
+
+        A drone that was given up must not be kept flying, so without it each of the others gets its own.
+        """
+        if now < self._keep_alive_s:
+            return None
+        self._keep_alive_s = now + BROADCAST_KEEP_ALIVE_S
+        entries = [entry for peer in self._peers.values() if (entry := peer.line.keep_alive(now))]
+        for_all = len(entries) == self._size
+        for peer in self._peers.values():
+            peer.uplink.keep_alive_s = BACKUP_KEEP_ALIVE_S if for_all else KEEP_ALIVE_S
+        return Broadcast(Transmission(self._target, entries[0].packet, False)) if for_all else None
 
     def command(self, entries: Mapping[int, QueuedPacket]) -> list[Broadcast]:
         """The copies of one command, if any of these drones is here."""

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 from mqs_flight.hardware.dongle.usb_driver import Target
 from mqs_flight.hardware.transport import NULL_PACKET, Kind, Line, QueuedPacket
+from mqs_flight.hardware.uplink import Uplink
 from mqs_flight.model.radio import IDLE_POLL_HZ, POLLS_PER_TELEMETRY
 
 # How long each kind of traffic can be put off. The earliest deadline goes first, which gives this order of priority
 # on a dongle that keeps up, and starves nothing on one that does not.
 EMERGENCY_DUE = -math.inf
-SLACK_S = {Kind.COMMAND: 0.0, Kind.SETPOINT: 0.002, Kind.POSE: 0.015, Kind.KEEP_ALIVE: 0.04}
+SLACK_S = {Kind.COMMAND: 0.0, Kind.SETPOINT: 0.002, Kind.POSE: 0.015}
+KEEP_ALIVE_SLACK_S = 0.005
 POLL_SLACK_S = 0.04
 
 SILENT_AFTER = 2  # exchanges in a row without an acknowledgement, each with its hardware retries
@@ -32,16 +34,14 @@ def _for_radio_chip(packet: bytes) -> bool:
 
 
 class Peer:
-    """Safelink has the drone drop a packet whose sequence bit it has just seen. So when an acknowledgement fails to
-    come, no other packet can be trusted to arrive until one does: a command is repeated, while a setpoint, stale by
-    then, gives way to a poll."""
+    """One drone on the scheduled link."""
 
     def __init__(self, line: Line, target: Target, unicast_poses: bool) -> None:
         self.line, self.target = line, target
+        self.uplink = Uplink(line, self._take)
         kinds = [kind for kind in SLACK_S if unicast_poses or kind is not Kind.POSE]
         self._queues = [(kind, line.outbox[kind], SLACK_S[kind]) for kind in kinds]
         self._deadlines: dict[Kind, float] = {}  # a setpoint that replaces a waiting one keeps its place in the queue
-        self._stops = line.outbox[Kind.EMERGENCY]
         self.due_s = math.inf  # the deadline of its most urgent traffic
         self.stopped = False  # it has been told to make an emergency stop
         self.failures = 0
@@ -49,9 +49,6 @@ class Peer:
         self._poll_s = -math.inf
         self._handshakes_left = _SAFELINK_TRIES
         self._bits = 0
-        self._in_doubt = False  # the drone may have taken a packet with the present sequence bit
-        self._unconfirmed: QueuedPacket | None = None  # a command to repeat
-        self._sending: QueuedPacket | None = None
         self._sent = NULL_PACKET
 
     @property
@@ -60,7 +57,8 @@ class Peer:
 
     @property
     def next_poll_s(self) -> float:
-        return min(self._poll_s, self.tried_s + _REPLY_POLL_S) if self.line.awaiting_reply else self._poll_s
+        expecting = self.line.awaiting_reply or self.line.catching_up
+        return min(self._poll_s, self.tried_s + _REPLY_POLL_S) if expecting else self._poll_s
 
     @property
     def has_entries(self) -> bool:
@@ -68,58 +66,47 @@ class Peer:
 
     def notice(self, now: float) -> None:
         """Bring the deadline forward for whatever waits."""
-        due_s = self.due_s
+        line, due_s = self.line, self.due_s
         for kind, waiting, slack in self._queues:
             if waiting and (deadline := self._deadlines.setdefault(kind, now + slack)) < due_s:
                 due_s = deadline
-        if self._stops:
+        if line.outbox[Kind.EMERGENCY]:
             self.stopped, due_s = True, EMERGENCY_DUE
-        elif self._unconfirmed or self._in_doubt or self._handshakes_left:
+        elif self._handshakes_left or not self.uplink.settled:
             due_s = min(due_s, now + SLACK_S[Kind.SETPOINT])
+        elif line.keep_alive(now, self.uplink.keep_alive_s):
+            due_s = min(due_s, now + KEEP_ALIVE_SLACK_S)
         elif due_s == math.inf and now >= self.next_poll_s:
             due_s = now + POLL_SLACK_S
         self.due_s = due_s
 
     def transmission(self, now: float) -> Transmission:
         """Take the most urgent packet; a poll if there is none. `finish` must follow."""
-        self._sending = entry = self._choose(now)
-        packet = entry.packet if entry else _SAFELINK_ON if self._handshakes_left else NULL_PACKET
-        self._sent = packet
-        if self.line.reliable and not self._handshakes_left:
+        if self._handshakes_left:
+            return Transmission(self.target, _SAFELINK_ON, True)
+        entry = self.uplink.choose(now)
+        self._sent = packet = entry.packet if entry else NULL_PACKET
+        if self.line.reliable:
             packet = bytes((packet[0] & 0xF3 | self._bits,)) + packet[1:]
         return Transmission(self.target, packet, True)
 
     def finish(self, answer: bytes | None, now: float) -> None:
         """`answer` is the payload of the acknowledgement, or None if there was none."""
-        entry, self.due_s, self.tried_s = self._sending, math.inf, now
+        self.due_s, self.tried_s = math.inf, now
+        self.failures = self.failures + 1 if answer is None else 0
+        if not self._handshakes_left:
+            self.uplink.finish(answer, now)
         if answer is None:
-            self.failures += 1
-            self._in_doubt = True
-            if entry and Kind.EMERGENCY < entry.kind <= Kind.COMMAND:
-                self._unconfirmed = entry
             return
-        self.failures = 0
         self._count_poll(now)
-        if self._sent is _SAFELINK_ON:
+        if self._handshakes_left:
             self._shake_hands(answer, now)
-            return
-        sure = not self._in_doubt or entry is self._unconfirmed
-        self._in_doubt = False
-        if not _for_radio_chip(self._sent):
+        elif not _for_radio_chip(self._sent):
             self._bits ^= _UP_BIT
             if answer and answer[0] & _DOWN_BIT == self._bits & _DOWN_BIT:
                 self._bits ^= _DOWN_BIT
-        if entry and sure:
-            self._confirm(entry, now)
-        self.line.heard(answer, now)
 
-    def _choose(self, now: float) -> QueuedPacket | None:
-        if self._handshakes_left:
-            return None
-        if self._stops:
-            return self._stops[0]  # it stays there until it is sure to have arrived
-        if self._unconfirmed or self._in_doubt:
-            return self._unconfirmed
+    def _take(self, now: float) -> QueuedPacket | None:
         deadlines = self._deadlines
         if self.line.outbox[Kind.COMMAND]:  # no setpoint may overtake one
             deadlines.pop(Kind.COMMAND, None)
@@ -131,18 +118,8 @@ class Peer:
                 return entry
         return None
 
-    def _confirm(self, entry: QueuedPacket, now: float) -> None:
-        if entry.kind is Kind.EMERGENCY:
-            while copy := self.line.take_kind(Kind.EMERGENCY, now):  # further copies would only hold up other drones
-                self.line.delivered(copy, now)
-            return
-        if entry is self._unconfirmed:
-            self._unconfirmed = None
-        self.line.delivered(entry, now)
-
     def _shake_hands(self, answer: bytes, now: float) -> None:
         """The radio chip echoes the request, though not twice running. One that never does has no safelink."""
-        self._in_doubt = False
         self._handshakes_left = 0 if answer == _SAFELINK_ON else self._handshakes_left - 1
         if not self._handshakes_left:
             self.line.reliable = answer == _SAFELINK_ON

@@ -1,7 +1,7 @@
 """Which packet one dongle sends next. No I/O, clock or thread: the caller brings the time and the outcomes.
 
-An emergency stop goes first, then a joint start, then whatever has the earliest deadline (see `peer`): commands,
-setpoints, packed poses by broadcast, and last keep-alives and polls.
+An emergency stop goes first, then a joint start, then a broadcast keep-alive, then whatever has the earliest deadline
+(see `peer`): commands, setpoints, keep-alives, packed poses by broadcast, and last polls.
 """
 
 import math
@@ -15,7 +15,7 @@ from mqs_flight.hardware.dongle.usb_driver import Target
 from mqs_flight.hardware.transport import Kind, Line, QueuedPacket
 
 # An exchange with a silent drone takes three or four times as long as a good one. Each is tried this often, ...
-PROBE_S = 0.05
+PROBE_S = 0.02
 # ... but ahead of others' traffic only this often on the whole dongle, however many are silent.
 URGENT_PROBE_S = 0.04
 _PACKETS_PER_VISIT = 3  # without inline mode: a keep-alive, a setpoint and a pose for one change of address
@@ -42,6 +42,7 @@ class Scheduler:
         self._visited: Peer | None = None
         self._visit_left = 0
         self._probed_s = -math.inf
+        self._returned_s = -math.inf  # when a silent drone last answered again
 
     def attach(self, index: int, line: Line) -> None:
         self.detach(index)
@@ -82,6 +83,9 @@ class Scheduler:
             if due_s != EMERGENCY_DUE:
                 if self._commands:
                     return self._begin_broadcast(self._commands.popleft())
+                for group in self._groups.values():
+                    if keep_alive := group.keep_alive(now):
+                        return self._begin_broadcast(keep_alive)
                 if peer := self._out_of_turn(now, idle=due_s == math.inf):
                     return self._begin_unicast(peer, now)
             if first is None or due_s == math.inf:
@@ -104,6 +108,8 @@ class Scheduler:
             if answer is None or not current.has_entries:
                 self._visit_left = 0
             if was_silent != current.silent:
+                if was_silent:
+                    self._returned_s, self._visit_left = now, 0
                 self._sort_out()
 
     def idle_until(self) -> float:
@@ -123,9 +129,11 @@ class Scheduler:
         """The drone whose address is set already, or a silent one that is due another try."""
         if self._visit_left:
             return self._visited
-        if self._silent and (idle or now >= self._probed_s + URGENT_PROBE_S):
+        if self._silent:
             peer = min(self._silent, key=_TRIED)
-            if now >= peer.tried_s + PROBE_S:
+            if peer.tried_s < self._returned_s:  # what silenced one drone has often silenced all, and has now passed
+                return peer
+            if now >= peer.tried_s + PROBE_S and (idle or now >= self._probed_s + URGENT_PROBE_S):
                 self._probed_s = now
                 return peer
         return None

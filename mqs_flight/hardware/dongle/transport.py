@@ -14,10 +14,11 @@ from cflib.drivers import crazyradio
 
 from mqs_flight.flight.ports import Clock
 from mqs_flight.hardware.dongle.scheduler import Scheduler
-from mqs_flight.hardware.dongle.usb_driver import DongleLostError, Target, UsbDongle
+from mqs_flight.hardware.dongle.usb_driver import Target, UsbDongle
 from mqs_flight.hardware.interpreter import hasten_switching
 from mqs_flight.hardware.radios import RadioAddress, claim, locate, sharing_notes
 from mqs_flight.hardware.transport import Line, QueuedPacket
+from mqs_flight.hardware.usb_port import DongleLostError
 from mqs_flight.model.errors import RefusedError
 from mqs_flight.model.fleet import Fleet
 

@@ -12,18 +12,16 @@ from typing import Any, NamedTuple
 import usb.core
 import usb.util
 
+from mqs_flight.hardware.usb_port import BULK_IN, BULK_OUT, BULK_SIZE, UsbPort
 from mqs_flight.model.radio import HARDWARE_RETRIES
 
 RATE_2M = 2
-_VENDOR_OUT, _BULK_OUT, _BULK_IN, _BULK_SIZE = 0x40, 0x01, 0x81, 64
+_VENDOR_OUT = 0x40
 _CHANNEL, _ADDRESS, _DATA_RATE, _POWER, _RETRY_DELAY, _RETRY_COUNT = 0x01, 0x02, 0x03, 0x04, 0x05, 0x06
 _ACK_ENABLE, _CARRIER, _INLINE_MODE = 0x10, 0x20, 0x23
 _FULL_POWER, _WAIT_FOR_32_BYTES = 3, 0x80 | 32
 _INLINE_HEADER, _INLINE_WANTS_ACK, _ACKNOWLEDGED = 8, 0x10, 0x01
 _INLINE_VERSIONS = range(0x0501, 0x9900)  # bcdDevice; a PA with firmware built from source calls itself 99.55
-_TIMEOUT_MS = 250  # the firmware gives up on a stuck radio after 200 ms, and then answers
-_DRAIN_MS = 5
-_ERRORS_IN_A_ROW = 8
 
 
 class Target(NamedTuple):
@@ -32,18 +30,13 @@ class Target(NamedTuple):
     address: bytes
 
 
-class DongleLostError(Exception):
-    """The dongle is gone for good."""
-
-
 class UsbDongle:
     """Owns a pyusb device. Not for use by two threads."""
 
     def __init__(self, device: Any, rates: Collection[int]) -> None:
         """`rates` are the data rates that will be used. Raises what pyusb raises."""
-        self._device = device
+        self._device, self._port = device, UsbPort(device)
         self._target: Target | None = None
-        self._errors = 0
         self.firmware = f"{device.bcdDevice >> 8:x}.{device.bcdDevice & 0xFF:x}"
         device.set_configuration(1)
         if sys.platform.startswith("linux"):
@@ -57,7 +50,7 @@ class UsbDongle:
             (_ACK_ENABLE, 1),
         ):
             self._control(request, value)
-        self._drain()
+        self._port.drain()
         self.has_inline_mode = device.bcdDevice in _INLINE_VERSIONS
         # Firmware 5.1 to 5.4 misreads the data rate of an inline packet: 2M leaves the radio as it is, 1M gives 2M.
         self.inline = self.has_inline_mode and set(rates) == {RATE_2M} and self._enter_inline_mode()
@@ -68,18 +61,12 @@ class UsbDongle:
         Only inline mode can send without acknowledgement. A passing USB error counts as a lost packet.
         """
         try:
-            if self._errors:
-                self._drain()
             answer = self._inline(target, packet, acknowledged) if self.inline else self._plain(target, packet)
         except usb.core.USBError as error:
-            self._errors += 1
             self._target = None
-            if error.errno == errno.ENODEV:
-                raise DongleLostError("was unplugged") from error
-            if self._errors >= _ERRORS_IN_A_ROW:
-                raise DongleLostError(f"no longer answers over USB ({error.strerror})") from error
+            self._port.recover(error)
             return None
-        self._errors = 0
+        self._port.errors = 0
         return answer
 
     def close(self) -> None:
@@ -101,8 +88,8 @@ class UsbDongle:
     def _inline(self, target: Target, packet: bytes, acknowledged: bool) -> bytes | None:
         flags = target.rate | _INLINE_WANTS_ACK if acknowledged else target.rate
         header = bytes((_INLINE_HEADER + len(packet), flags, target.channel))
-        self._device.write(_BULK_OUT, header + target.address + packet, _TIMEOUT_MS)
-        answer = self._device.read(_BULK_IN, _BULK_SIZE, _TIMEOUT_MS)  # length, flags, payload; a broadcast has one too
+        self._port.write(BULK_OUT, header + target.address + packet)
+        answer = self._port.read(BULK_IN, BULK_SIZE)  # length, flags, payload; a broadcast has one too
         if len(answer) < 2 or answer[0] != len(answer):
             raise usb.core.USBError("its answers are not in inline format")
         return bytes(answer[2:]) if answer[1] & _ACKNOWLEDGED else None
@@ -116,14 +103,9 @@ class UsbDongle:
         if not last or last.address != target.address:
             self._control(_ADDRESS, 0, target.address)
         self._target = target
-        self._device.write(_BULK_OUT, packet, _TIMEOUT_MS)
-        answer = self._device.read(_BULK_IN, _BULK_SIZE, _TIMEOUT_MS)  # status, payload
+        self._port.write(BULK_OUT, packet)
+        answer = self._port.read(BULK_IN, BULK_SIZE)  # status, payload
         return bytes(answer[1:]) if answer and answer[0] & _ACKNOWLEDGED else None
 
-    def _drain(self) -> None:
-        """Throw away an answer that came late, which would otherwise be taken for the next drone's."""
-        with contextlib.suppress(usb.core.USBError):
-            self._device.read(_BULK_IN, _BULK_SIZE, _DRAIN_MS)
-
     def _control(self, request: int, value: int, data: bytes = b"") -> None:
-        self._device.ctrl_transfer(_VENDOR_OUT, request, value, 0, data, _TIMEOUT_MS)
+        self._port.ctrl_transfer(_VENDOR_OUT, request, value, data)

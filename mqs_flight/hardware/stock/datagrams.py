@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from mqs_flight.hardware.adapter import crtp
-from mqs_flight.hardware.transport import Line
+from mqs_flight.hardware.transport import SPARE_KEEP_ALIVE_S, Kind, Line
 
 PING_S = 0.03  # between pings to a silent drone; a few may be lost before it looks dead
 _IDLE_S = 0.25  # the longest that we stay silent ourselves: after 1 s a drone deletes its log blocks
@@ -19,8 +19,10 @@ class DatagramLine(Line):
         self._sent_s = self._pinged_s = -math.inf
 
     def outgoing(self, now: float) -> Iterator[bytes]:
-        """All that is to be sent now. A entry counts as delivered first, as its reply may beat the sender's return."""
-        while entry := self.take(now):
+        """All that is to be sent now. An entry counts as delivered first, as its reply may beat the sender's return."""
+        while entry := (
+            self.take_kind(Kind.EMERGENCY, now) or self.keep_alive(now, SPARE_KEEP_ALIVE_S) or self.take(now)
+        ):
             self.delivered(entry, now)
             self._sent_s = now
             yield entry.packet

@@ -1,7 +1,6 @@
 """One of cflib's drivers, opened and closed in a thread of its own, since either can block for ever."""
 
 import threading
-from abc import ABC, abstractmethod
 
 from cflib.crtp.crtpdriver import CRTPDriver
 
@@ -9,7 +8,7 @@ from mqs_flight.flight.ports import Clock
 from mqs_flight.hardware.transport import Line
 
 
-class StockLink(ABC):
+class StockLink:
     def __init__(self, uri: str, line: Line, driver: CRTPDriver, clock: Clock) -> None:
         self.uri, self.line, self.driver, self.clock = uri, line, driver, clock
         self.hung_up = threading.Event()
@@ -24,21 +23,18 @@ class StockLink(ABC):
         if self._keeper:
             self._keeper.join(timeout)
 
-    @abstractmethod
-    def attach(self) -> None:
-        """Join the connected driver to the line."""
+    def connect(self) -> None:
+        """Open the driver. A subclass also joins it to the line."""
+        # Its reports of errors are of no use: the driver carries on after them, and silence tells the same.
+        self.driver.connect(self.uri, None, lambda _message: None)
 
     def _keep(self, previous: "StockLink | None") -> None:
         if previous:
             previous.join(None)
         try:
-            # Its reports of errors are of no use: the driver carries on after them, and silence tells the same.
-            self.driver.connect(self.uri, None, lambda _message: None)
+            self.connect()
         except Exception as error:  # cflib raises plain Exception
             self.line.error = f"{self.uri} cannot be opened: {error}"
             return
-        try:
-            self.attach()
-            self.hung_up.wait()
-        finally:
-            self.driver.close()
+        self.hung_up.wait()
+        self.driver.close()

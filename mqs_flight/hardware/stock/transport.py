@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from urllib.parse import urlsplit
 
 from mqs_flight.flight.ports import Clock
+from mqs_flight.hardware.interpreter import hasten_switching
 from mqs_flight.hardware.radios import locate, sharing_notes
 from mqs_flight.hardware.stock.link import StockLink
-from mqs_flight.hardware.stock.radio import Dongles, RadioLink
+from mqs_flight.hardware.stock.radio import RadioLink, StockDongle
 from mqs_flight.hardware.stock.udp import Sender, UdpLink
 from mqs_flight.hardware.transport import Line, QueuedPacket
 from mqs_flight.model.errors import RefusedError
@@ -25,15 +26,22 @@ class StockTransport:
         self.notes = sharing_notes(self._addresses)
         self._hosts = {index: _host(drone) for index, drone in enumerate(fleet.drones) if not self._addresses[index]}
         self._links: dict[int, StockLink] = {}  # the latest of each drone
-        self._lost: dict[int, str] = {}  # dongles, and why
-        self._dongles = Dongles(sorted({address.dongle for address in self._addresses if address}), self._lose)
         self._senders = {host: Sender(host) for host in set(self._hosts.values())}
+        self._dongles: dict[int, StockDongle] = {}
+        self._restore_switching = hasten_switching() if any(self._addresses) else lambda: None
+        try:
+            for number in sorted({address.dongle for address in self._addresses if address}):
+                self._dongles[number] = StockDongle(number)
+        except BaseException:
+            self.close()
+            raise
 
     def open(self, index: int) -> Line:
         link: StockLink
         if address := self._addresses[index]:
-            link = RadioLink(address.uri, self._clock)
-            link.line.error = self._lost.get(address.dongle, "")
+            dongle = self._dongles[address.dongle]
+            link = RadioLink(address, dongle, self._clock)
+            link.line.error = dongle.error
         else:
             link = UdpLink(self._fleet.drones[index].uri, self._clock, self._senders[self._hosts[index]])
         if not link.line.error:
@@ -48,6 +56,8 @@ class StockTransport:
     def wake(self) -> None:
         for sender in self._senders.values():
             sender.wake()
+        for dongle in self._dongles.values():
+            dongle.wake()
 
     def broadcast(self, entries: Mapping[int, QueuedPacket]) -> bool:
         return False
@@ -60,13 +70,9 @@ class StockTransport:
             sender.stop()
         for link in self._links.values():
             link.join(max(0.0, deadline - time.perf_counter()))
-        self._dongles.release(deadline)
-
-    def _lose(self, dongle: int, reason: str) -> None:
-        self._lost[dongle] = reason
-        for index, link in list(self._links.items()):
-            if (address := self._addresses[index]) and address.dongle == dongle:
-                link.line.error = reason
+        while self._dongles:
+            self._dongles.popitem()[1].release(deadline)
+        self._restore_switching()
 
 
 def _host(drone: FleetDrone) -> str:

@@ -21,7 +21,8 @@ class UdpLink(StockLink):
         super().__init__(uri, DatagramLine(), UdpDriver(), clock)
         self._sender = sender
 
-    def attach(self) -> None:
+    def connect(self) -> None:
+        super().connect()
         self.driver._thread._in_queue = self
         self._sender.adopt(self)
 

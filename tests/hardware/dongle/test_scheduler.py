@@ -53,7 +53,7 @@ class Table:
         return [sent for sent in iter(self.step, None) if polls or sent[1] != b"\xff"]
 
 
-def test_the_order_is_stop_commands_setpoints_poses_keep_alives_polls():
+def test_the_order_is_stop_commands_setpoints_keep_alives_poses_polls():
     table = Table(6)
     table.now += 1  # so that every drone is due a poll
     table.post(0, KEEP_ALIVE, Kind.KEEP_ALIVE)
@@ -62,7 +62,7 @@ def test_the_order_is_stop_commands_setpoints_poses_keep_alives_polls():
     table.post(3, COMMAND, Kind.COMMAND)
     table.post(4, EMERGENCY_STOP, Kind.EMERGENCY)
     sent = [(to, packet[0]) for to, packet in table.drain(polls=True)]
-    assert sent[:6] == [(4, 0x6D), (3, 0x8C), (2, 0x7C), (ALL, 0x6E), (0, 0x6D), (1, 0xFF)]
+    assert sent[:6] == [(4, 0x6D), (3, 0x8C), (2, 0x7C), (0, 0x6D), (ALL, 0x6E), (1, 0xFF)]
 
 
 def test_only_the_newest_setpoint_is_sent_and_never_ahead_of_a_command():

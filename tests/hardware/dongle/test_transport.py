@@ -83,8 +83,8 @@ def test_an_overloaded_dongle_starves_nobody_of_anything():
     assert max(max(np.diff(board.times(KEEP_ALIVE))) for board in air.boards) < 0.35
 
 
-@pytest.mark.parametrize(("telemetry_hz", "polls"), [(0, 15), (5, 15), (50, 75)])
-def test_polls_come_only_as_telemetry_needs_them(telemetry_hz, polls):
+@pytest.mark.parametrize(("telemetry_hz", "polls"), [(0, 20), (5, 20), (50, 75)])
+def test_polls_come_only_as_keep_alives_and_telemetry_need_them(telemetry_hz, polls):
     air = Air(radio_uris(2))
     for line in air.lines:
         line.telemetry_hz = telemetry_hz

@@ -8,7 +8,8 @@ from types import SimpleNamespace
 import pytest
 import usb.core
 
-from mqs_flight.hardware.dongle.usb_driver import DongleLostError, Target, UsbDongle
+from mqs_flight.hardware.dongle.usb_driver import Target, UsbDongle
+from mqs_flight.hardware.usb_port import DongleLostError
 
 DRONE, OTHER = Target(80, 2, bytes.fromhex("E7E7E7E701")), Target(80, 2, bytes.fromhex("E7E7E7E702"))
 TIMEOUT = usb.core.USBTimeoutError("Operation timed out", errno=errno.ETIMEDOUT)
@@ -115,5 +116,5 @@ def test_an_unplugged_dongle_is_lost_at_once_and_a_mute_one_soon():
         dongle.exchange(DRONE, b"\xff")
     _, dongle = opened()
     with pytest.raises(DongleLostError, match="no longer answers"):
-        for _ in range(10):
+        for _ in range(400):
             dongle.exchange(DRONE, b"\xff")

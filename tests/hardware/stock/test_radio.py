@@ -76,7 +76,7 @@ def test_an_emergency_stop_is_at_worst_each_drones_second_packet(loop):
 def test_an_unplugged_dongle_ends_its_own_links_only_and_closing_returns(loop, capfd):
     loop.dongles[1].failure = errno.ENODEV
     loop.until(lambda: all(drone.status().error for drone in loop.drones[1::2]))
-    assert "Crazyradio 1 failed, and may be unplugged" in loop.drones[1].status().error
+    assert "Crazyradio 1 was unplugged" in loop.drones[1].status().error
     assert "unplugged" in loop.finish(loop.drones[1].connect()).error
     assert loop.finish(loop.drones[2].write_parameters({"ctrlMel.mass": 0.04})).ok
     loop.swarm.close()

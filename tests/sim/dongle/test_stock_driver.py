@@ -14,7 +14,9 @@ from cflib.crtp import CLASSES
 from cflib.crtp.crtpstack import CRTPPacket
 from cflib.crtp.radiodriver import RadioDriver, RadioManager
 
+from mqs_flight.hardware.adapter.crtp import KEEP_ALIVE, LOAD
 from mqs_flight.hardware.stock.transport import StockTransport
+from mqs_flight.hardware.transport import Kind
 from mqs_flight.sim.dongle.airspace import Airspace
 from mqs_flight.sim.dongle.device import MockDongle, OwnTime
 from mqs_flight.sim.dongle.scheduled_air import radio_uris as addresses_of
@@ -135,3 +137,24 @@ def test_a_dead_drone_among_eight_neither_stalls_nor_deadlocks_the_others():
     assert min(during.setpoint_hz[1:]) > 0.85 * np.mean(before.setpoint_hz)  # its retries take a little more air
     assert max(np.diff([t for t, _, _ in lab.boards[1].log[-250:]])) < 0.035  # one round of the eight
     assert after.setpoint_hz[0] > 0.85 * before.setpoint_hz[0]
+
+
+def test_after_an_outage_a_drone_first_hears_a_keep_alive_and_then_nothing_old():
+    with stock_lines(radio_uris(6)) as (lines, clock, lab):
+        traffic = Traffic(lines, 18, 18)
+        tick = traffic.tick
+
+        def with_an_outage(now):
+            for board in lab.boards:
+                board.reachable = not 30 <= traffic.ticks < 120
+            tick(now)
+
+        traffic.tick = with_an_outage
+        clock.fly(traffic, 1.5)
+    for board in lab.boards:
+        gaps = np.diff([t for t, _, _ in board.log])
+        assert board.log[np.argmax(gaps) + 1][1] == KEEP_ALIVE
+        assert 0.9 < max(np.diff(board.times(KEEP_ALIVE))) < 1.0
+    streamed = traffic.posted[Kind.SETPOINT] + traffic.posted[Kind.POSE]
+    assert np.nanmax([entry.delivered_s - entry.posted_s for entry in streamed]) < 0.07
+    assert sum(len(board.packets(LOAD)) for board in lab.boards) == sum(line.setpoints for line in lines) > 50

@@ -10,6 +10,7 @@ import numpy as np
 from mqs_flight.hardware.adapter.crtp import KEEP_ALIVE, LOAD
 from mqs_flight.hardware.transport import Kind, QueuedPacket
 from mqs_flight.model.settings import FlightSettings
+from mqs_flight.planning.radio.air_time import KEEP_ALIVE_HZ
 from mqs_flight.planning.radio.budget import radio_budget
 from mqs_flight.sim.air import StockAir
 from mqs_flight.sim.dongle.scheduled_air import ScheduledAir
@@ -68,9 +69,9 @@ class Traffic:
         self._streams = [
             (setpoint_hz, followers, LOAD, Kind.SETPOINT),
             (pose_hz, lines, POSE, Kind.POSE),
-            (4, lines, KEEP_ALIVE, Kind.KEEP_ALIVE),
+            (KEEP_ALIVE_HZ, lines, KEEP_ALIVE, Kind.KEEP_ALIVE),
         ]
-        self._posted = {kind: [] for kind in Kind}
+        self.posted = {kind: [] for kind in Kind}
         self._before = np.array([(line.setpoints, line.poses) for line in lines])
 
     def tick(self, now):
@@ -78,13 +79,13 @@ class Traffic:
             if int(self.ticks * TICK_S * rate + 1e-9) != int((self.ticks + 1) * TICK_S * rate + 1e-9):
                 for line in lines:
                     line.post(entry := QueuedPacket(packet, kind, now))
-                    self._posted[kind].append(entry)
+                    self.posted[kind].append(entry)
         self.ticks += 1
 
     def delivered(self):
         counts = np.array([(line.setpoints, line.poses) for line in self.lines]) - self._before
         delays = [
-            np.nanmean([entry.delivered_s - entry.posted_s for entry in self._posted[kind]])
+            np.nanmean([entry.delivered_s - entry.posted_s for entry in self.posted[kind]])
             for kind in (Kind.SETPOINT, Kind.POSE)
         ]
         return Delivered(*(counts / (self.ticks * TICK_S)).T, *delays)
