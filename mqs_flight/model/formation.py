@@ -13,9 +13,10 @@ MAX_DRONES = 250
 
 @dataclass(frozen=True, eq=False)
 class Formation:
-    reference: Floats  # (N, 2) p_i0, m, about the leaders' centroid
+    reference: Floats  # (N, 2) p_i0, m, about the centre: the leaders' centroid, or that of all `positions`
     neighbours: Ints  # (N, 3) indices of the in-neighbours; -1 in the leaders' rows
     weights: Floats  # (N, 3) w_ij; 0 in the leaders' rows
+    position_indices: tuple[int, ...] | None = None  # each drone's place in the mission's `formation.positions`
 
     @property
     def count(self) -> int:
@@ -36,6 +37,23 @@ class Formation:
         return np.ascontiguousarray(np.linalg.solve(homogeneous[:LEADERS].T, homogeneous.T).T)
 
     @cached_property
+    def centre_weights(self) -> Floats:
+        """(3,) the centre as a mix of the three leaders' places."""
+        return np.linalg.solve(np.vstack([self.reference[:LEADERS].T, np.ones(LEADERS)]), [0.0, 0.0, 1.0])
+
+    @cached_property
+    def hull(self) -> Ints:
+        """(K,) the drones at the corners of the convex hull, in order round it. They stay so in every shape.
+
+        Every other drone is a weighted mean of these, so it is no faster and no nearer to a wall.
+        """
+        if self.barycentric.min() > -1e-9:
+            return np.arange(LEADERS)
+        from scipy.spatial import ConvexHull  # slow to import
+
+        return ConvexHull(self.reference).vertices.astype(int)
+
+    @cached_property
     def d_min(self) -> float:
         """The least distance between two reference positions, m."""
         gaps = np.linalg.norm(self.reference[:, None] - self.reference[None], axis=2)
@@ -44,3 +62,7 @@ class Formation:
     def amplification(self, coupling: float = 1.0) -> Floats:
         """(N,) (I − κW)⁻¹ 1: by how much an error that all drones share grows at each."""
         return np.linalg.solve(np.eye(self.count) - coupling * self.weight_matrix, np.ones(self.count))
+
+    def worst_amplification(self, coupling: float = 1.0) -> Floats:
+        """(N,) |(I − κW)⁻¹| 1: the same for errors of any direction. It is larger only where weights are negative."""
+        return np.abs(np.linalg.inv(np.eye(self.count) - coupling * self.weight_matrix)).sum(axis=1)

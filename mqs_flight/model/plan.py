@@ -18,9 +18,10 @@ class Certificate:
 
     min_separation_m: float  # between centres; at least 2 (δ + ε)
     min_clearance_m: float  # from a centre to an obstacle or a bound of the arena; at least δ + ε
-    area_error: float  # of the leading triangle, relative
+    area_error: float  # the most by which the leading triangle's area leaves that of `Plan.scale_range`, relative
     max_speed_m_s: float
     max_acceleration_m_s2: float
+    min_singular_value: float | None = None  # of Q; times d_min, at least 2 (δ + ε). A stored plan may lack it
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,7 @@ class Plan:
     predicted_max_deviation_m: float | None = None  # simulated, plus the fitting error
     radio: RadioBudget | None = None
     warnings: tuple[str, ...] = ()
+    scale_range: tuple[float, float] = (1.0, 1.0)  # the least and the greatest s of the ideal motion
 
     @property
     def duration(self) -> float:

@@ -23,15 +23,16 @@ _MAX_ARCS = 200_000  # past this many open arcs, refinement stops with the bound
 
 def certify(plan: Plan) -> Certificate:
     points = control_points(plan.leaders)
-    speeds, accelerations = peaks(points, plan.leaders[0].durations)
+    speeds, accelerations = peaks(points, plan.leaders[0].durations, plan.formation)
     gap = GAP * (plan.delta + plan.epsilon)
-    area_error = _area_error(points, plan.formation)
+    least_singular_value = _least_singular_value(points, plan.formation)
     return Certificate(
-        min_separation_m=_separation(points, plan.formation, area_error, gap),
+        min_separation_m=_separation(points, plan.formation, least_singular_value, gap),
         min_clearance_m=_clearance(points, plan.formation, plan.arena, gap),
-        area_error=area_error,
+        area_error=_area_error(points, plan.formation, plan.scale_range),
         max_speed_m_s=float(speeds.max()),
         max_acceleration_m_s2=float(accelerations.max()),
+        min_singular_value=least_singular_value,
     )
 
 
@@ -40,9 +41,14 @@ def control_points(leaders: Sequence[Trajectory]) -> Floats:
     return np.stack([bezier.from_powers(leader.coefficients[:, :3], leader.durations) for leader in leaders], axis=1)
 
 
-def peaks(points: Floats, durations: Floats) -> tuple[Floats, Floats]:
-    """(P,) speed and (P,) acceleration. No follower exceeds its leaders, being a weighted mean of them."""
-    velocities = bezier.derivative(points)
+def outermost(formation: Formation, leaders: Floats) -> Floats:
+    """(P, K, ...) for the corners of the formation's hull, from anything (P, 3, ...) that is linear in the leaders."""
+    return np.einsum("kl,pl...->pk...", formation.barycentric[formation.hull], leaders)
+
+
+def peaks(points: Floats, durations: Floats, formation: Formation) -> tuple[Floats, Floats]:
+    """(P,) speed and (P,) acceleration. No drone exceeds the hull's corners, being a weighted mean of them."""
+    velocities = bezier.derivative(outermost(formation, points))
     speeds, accelerations = (
         np.linalg.norm(bezier.cut(rate, _PARTS), axis=-1).max(axis=(1, 2, 3))
         for rate in (velocities, bezier.derivative(velocities))
@@ -50,20 +56,30 @@ def peaks(points: Floats, durations: Floats) -> tuple[Floats, Floats]:
     return speeds / durations, accelerations / durations.astype(float) ** 2
 
 
-def _area_error(points: Floats, formation: Formation) -> float:
+def _area_error(points: Floats, formation: Formation, scale_range: tuple[float, float]) -> float:
     edges = bezier.cut(points[:, 1:] - points[:, :1], _PARTS)
     first, second = edges[:, 0], edges[:, 1]
     doubled = bezier.product(first[..., 0], second[..., 1]) - bezier.product(first[..., 1], second[..., 0])
-    return float(np.abs(doubled / np.linalg.det(formation.reference[1:LEADERS] - formation.reference[0]) - 1).max())
+    areas = doubled / np.linalg.det(formation.reference[1:LEADERS] - formation.reference[0])
+    return float(max(1 - areas.min() / scale_range[0] ** 2, areas.max() / scale_range[1] ** 2 - 1, 0))
 
 
-def _separation(points: Floats, formation: Formation, area_error: float, gap: float) -> float:
-    # Q shrinks no length by more than det Q / ‖Q‖, and ‖Q‖ is convex; so pairs that are far apart need no look.
-    edges = np.moveaxis(bezier.cut(points[:, 1:, :, :2] - points[:, :1, :, :2], 4), 1, -2)
-    maps = np.linalg.inv(formation.reference[1:LEADERS] - formation.reference[0]) @ edges
-    shrink = max(0.0, 1 - area_error) / np.linalg.norm(maps, 2, axis=(-2, -1)).max()
+def _least_singular_value(points: Floats, formation: Formation) -> float:
+    """In complex numbers Q z = a z + b z̄, whose least singular value is |a| − |b|.
+
+    With the part of a along a fixed direction in place of |a|, that is concave, and so least at a control point.
+    """
+    reference = (formation.reference[1:LEADERS] - formation.reference[0]) @ np.array([1, 1j])
+    edges = bezier.cut(points[:, 1:] - points[:, :1], _PARTS) @ np.array([1, 1j, 0])
+    a, b = np.einsum("ce,pe...->cp...", np.linalg.inv(np.column_stack([reference, reference.conj()])), edges)
+    along = np.exp(-1j * np.angle(a.mean(axis=-1, keepdims=True)))
+    return max(0.0, float(((a * along).real - np.abs(b)).min()))
+
+
+def _separation(points: Floats, formation: Formation, least_singular_value: float, gap: float) -> float:
+    """Q shrinks no distance by more than its least singular value, so pairs that are far apart need no look."""
     one, other = np.triu_indices(formation.count, 1)
-    floors = shrink * np.linalg.norm(formation.reference[one] - formation.reference[other], axis=1)
+    floors = least_singular_value * np.linalg.norm(formation.reference[one] - formation.reference[other], axis=1)
     mixes = formation.barycentric[one] - formation.barycentric[other]
     least = np.inf
     for batch in np.array_split(np.argsort(floors), 1 + len(floors) // 64):

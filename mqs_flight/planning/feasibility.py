@@ -1,5 +1,6 @@
 """What can be refused before any search: a start or goal that is unsafe in itself."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -12,17 +13,12 @@ from mqs_flight.planning.formation import shape
 from mqs_flight.planning.route.containment import ROUNDING_M, Containment, reach
 
 
-def station_name(index: int) -> str:
-    """Station 0 is the start, and the goals follow."""
-    return f"goal {index}" if index else "the start"
-
-
 def check_stations(mission: Mission, containment: Containment) -> None:
     stations = [shape.configuration(goal) for goal in (mission.start, *mission.goals)]
     for check in _separation_problem, _radius_problem, _room_problem:
         for index, station in enumerate(stations):
-            if problem := check(containment, station):
-                raise NoSafePlanError(f"At {station_name(index)}, {problem}.")
+            if problem := check(containment.at_scale_of(station), station):
+                raise NoSafePlanError(f"At {mission.station_name(index)}, {problem}.")
 
 
 def column_problems(mission: Mission) -> list[str]:
@@ -45,24 +41,29 @@ def column_problems(mission: Mission) -> list[str]:
 
 
 def _separation_problem(containment: Containment, station: Floats) -> str:
-    needed, stretch = 2 * containment.margin, float(shape.stretch(station))
-    d_min = containment.max_stretch * needed
-    if d_min / stretch >= needed - ROUNDING_M:
+    needed, stretch, scale = 2 * containment.margin, float(shape.stretch(station)), float(shape.scale(station))
+    d_min = containment.max_compression * needed
+    if (nearest := d_min * scale / stretch) >= needed - ROUNDING_M:
         return ""
-    cure = f", or keep the stretch under {containment.max_stretch:.4g}" if containment.max_stretch > 1 else ""
+    cures = [f"Make the formation {needed / nearest:.4g} times as large", "lower safety.delta"]
+    if containment.max_compression * scale > 1:
+        cures.append(f"keep the stretch under {containment.max_compression * scale:.4g}")
+    left, numbers = "d_min / σ", f"{d_min:.4g} / {stretch:.4g}"
+    if scale != 1:
+        left, numbers = "d_min × scale / σ", f"{d_min:.4g} × {scale:.4g} / {stretch:.4g}"
+        cures.append(f"keep the scale at {math.ceil(1e3 * stretch / containment.max_compression) / 1e3:g} or more")
     return (
-        f"the safety inequality d_min / σ ≥ 2 (δ + ε) fails by {needed - d_min / stretch:.3g} m: "
-        f"{d_min:.4g} / {stretch:.4g} < {needed:.4g}. "
-        f"Make the formation {needed * stretch / d_min:.4g} times as large, or lower safety.delta{cure}"
+        f"the safety inequality {left} ≥ 2 (δ + ε) fails by {needed - nearest:.3g} m: {numbers} < {needed:.4g}. "
+        + ", or ".join(cures)
     )
 
 
 def _radius_problem(containment: Containment, station: Floats) -> str:
-    needed = float(reach(containment.leaders, station)) + containment.margin
+    needed = float(reach(containment.outline, station)) + containment.margin
     if containment.radius >= needed - ROUNDING_M:
         return ""
     return (
-        f"{containment.describe()} is {needed - containment.radius:.3g} m too small to hold the leaders with δ + ε. "
+        f"{containment.describe()} is {needed - containment.radius:.3g} m too small to hold every drone with δ + ε. "
         "Raise safety.radius, or leave it out"
     )
 

@@ -27,7 +27,7 @@ def plan_mission(mission: Mission, predict: Predictor, progress: Progress = sile
     containment = mission_containment(mission)
     check_stations(mission, containment)
     router = Router(mission, containment, progress)
-    if not any(map(router.moves, range(len(mission.goals)))):
+    if not any(map(router.moves, router.legs)):
         mission = _as_hover(mission)
     drafts = Drafts(mission, (paper_motion if mission.planner.method == "paper" else smooth_motion)(mission, router))
     progress("Fitting polynomials", None)
@@ -36,7 +36,9 @@ def plan_mission(mission: Mission, predict: Predictor, progress: Progress = sile
     search, duration = DurationSearch(drafts, predict, progress), mission.planner.duration
     plan = _certified(search.shortest() if duration == "auto" else search.lasting(duration))
     assert plan.certificate
-    return replace(plan, warnings=(*_limit_warnings(mission, plan.certificate), *column_problems(mission)))
+    return replace(
+        plan, warnings=(*plan.warnings, *_limit_warnings(mission, plan.certificate), *column_problems(mission))
+    )
 
 
 def check_feasible(mission: Mission) -> None:
@@ -46,14 +48,16 @@ def check_feasible(mission: Mission) -> None:
     if problems := column_problems(mission):
         raise NoSafePlanError(" ".join(problems))
     router = Router(mission, containment, silent)
-    for leg in range(len(mission.goals)):
+    for leg in router.legs:
         router.route(leg)
 
 
 def _as_hover(mission: Mission) -> Mission:
-    held = sum(goal.hold_s for goal in (mission.start, *mission.goals))
+    held = sum(goal.hold_s for goal in mission.stations)
     duration = (held or _STILL_S) if mission.planner.duration == "auto" else mission.planner.duration
-    return replace(mission, start=replace(mission.start, hold_s=0), goals=(replace(mission.start, hold_s=duration),))
+    return replace(
+        mission, start=replace(mission.start, hold_s=0), goals=(replace(mission.start, hold_s=duration),), laps=1
+    )
 
 
 def _certified(plan: Plan) -> Plan:

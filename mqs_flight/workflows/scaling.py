@@ -19,7 +19,6 @@ from mqs_flight.model.geometry.queries import describe_point
 from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
 from mqs_flight.model.progress import Progress, silent
-from mqs_flight.planning.feasibility import station_name
 from mqs_flight.planning.scaling.arena import Room, onto_room
 from mqs_flight.planning.scaling.refit import Remedies, refitted
 from mqs_flight.planning.scaling.remedies import LONGEST_SIDE_M, SHORTEST_SIDE_M, SHRINKS, Fitter
@@ -113,7 +112,7 @@ def _formation_section(mission: Mission, remedies: Remedies) -> dict[str, Any] |
     if remedies.followers is not None:
         return {"followers": remedies.followers}
     section = mission.document.get("formation")
-    return dict(section) if section and not section.get("leaders") else None
+    return dict(section) if section and not (section.get("leaders") or section.get("positions")) else None
 
 
 def _planned_from_file(mission: Mission, formation: dict[str, Any] | None, progress: Progress) -> Plan:
@@ -167,7 +166,7 @@ def _changes(old: Mission, new: Mission, room: Room) -> list[str]:
     for index, (first, last) in enumerate(zip((old.start, *old.goals), (new.start, *new.goals), strict=True)):
         if (moved := math.dist(stretch(first.center), last.center)) > 0.005:
             changes.append(
-                f"{station_name(index)} moved by {moved:.2f} m to have room, to {describe_point(last.center)}"
+                f"{old.station_name(index)} moved by {moved:.2f} m to have room, to {describe_point(last.center)}"
             )
     for section in ("safety", "planner", "flight"):
         for (key, was), (_, now) in zip(getattr(old, section), getattr(new, section), strict=True):

@@ -13,15 +13,16 @@ from mqs_flight.planning.radio.budget import radio_budget
 from tests.flight.stage import flown, staged
 
 DRONES = {"indoor": 8, "small-lab": 4, "paper": 8, "paper-hall": 8, "swarm-24": 24, "swarm-49": 49}
+DRONES |= {"contraction": 6, "grid": 9, "figure-eight": 4}
 
 
 def places(mission, goal):
-    """Q p + d, with Q = R(θr) R(θd) diag(σ, 1/σ) R(θd)ᵀ."""
+    """Q p + d, with Q = s R(θr) R(θd) diag(σ, 1/σ) R(θd)ᵀ."""
 
     def turn(angle):
         return np.array([[math.cos(angle), -math.sin(angle)], [math.sin(angle), math.cos(angle)]])
 
-    shape = turn(goal.rotation + goal.shear) @ np.diag([goal.stretch, 1 / goal.stretch]) @ turn(-goal.shear)
+    shape = goal.scale * turn(goal.rotation + goal.shear) @ np.diag([goal.stretch, 1 / goal.stretch]) @ turn(-goal.shear)
     return np.pad(mission.formation.reference @ shape.T, ((0, 0), (0, 1))) + goal.center
 
 
@@ -37,7 +38,8 @@ def test_it_plans_a_safe_detour_between_places_to_take_off_and_land(name):
     first, second = np.triu_indices(count, 1)
     assert np.linalg.norm(paths[:, first] - paths[:, second], axis=2).min() >= 2 * margin
     assert clearance(mission.arena, paths).min() >= margin
-    assert min(segment_clearance(mission.arena, *ends) for ends in zip(paths[0], paths[-1], strict=True)) < margin
+    direct = min(segment_clearance(mission.arena, *ends) for ends in zip(paths[0], paths[-1], strict=True))
+    assert direct < margin or not mission.arena.obstacles
     columns = paths[[0, -1]] * np.linspace([1, 1, 0], [1, 1, 1], 50)[:, None, None]
     assert obstacle_distance(mission.arena, columns).min() >= margin
     assert radio_budget(mission.flight, count).problem == ""

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from mqs_flight.formats.bundled import bundled_files
 from mqs_flight.formats.mission.arena import build_arena
-from mqs_flight.formats.mission.schema import FormationEntry, GoalEntry, MissionFile
+from mqs_flight.formats.mission.schema import MAX_GOALS_FLOWN, FormationEntry, GoalEntry, MissionFile
 from mqs_flight.formats.profile_file import load_profile
 from mqs_flight.formats.text.overrides import overridden
 from mqs_flight.formats.text.yaml_file import YamlDocument
@@ -16,6 +16,7 @@ from mqs_flight.model.formation import Formation
 from mqs_flight.model.mission import Goal, Mission
 from mqs_flight.model.settings import SafetySettings
 from mqs_flight.model.simulation import SimulationSettings
+from mqs_flight.planning.formation.arrangement import ArrangementError, arranged_formation
 from mqs_flight.planning.formation.building import (
     UNIT_TRIANGLE,
     Follower,
@@ -65,15 +66,16 @@ def resolve_mission(document: YamlDocument) -> Mission:
     file = document.validate(MissionFile)
     arena = build_arena(file.arena, document)
     start, goals = _goal(file.start), tuple(_goal(entry) for entry in file.goals)
-    elongation = max(goal.elongation for goal in (start, *goals))
-    formation = _formation(file.formation, file.safety, elongation, document)
+    _check_goals(file, document)
+    compression = max(goal.compression for goal in (start, *goals))
+    formation = _formation(file.formation, file.safety, compression, document)
     return Mission(
         name=file.name or (document.file.stem if document.file else "mission"),
         arena=arena,
         formation=formation,
         start=start,
         goals=goals,
-        delta=_delta(file.safety, formation, elongation),
+        delta=_delta(file.safety, formation, compression),
         safety=file.safety,
         planner=file.planner,
         flight=file.flight,
@@ -81,17 +83,42 @@ def resolve_mission(document: YamlDocument) -> Mission:
         document=document.data,
         source=document.file,
         notes=document.notes,
+        laps=file.laps,
     )
 
 
 def _goal(entry: GoalEntry) -> Goal:
     shear, rotation = math.radians(entry.shear_deg), math.radians(entry.rotation_deg)
-    return Goal(entry.center, entry.stretch, shear, rotation, entry.hold_s)
+    return Goal(entry.center, entry.stretch, shear, rotation, entry.hold_s, entry.scale, entry.stop)
 
 
-def _formation(entry: FormationEntry, safety: SafetySettings, elongation: float, document: YamlDocument) -> Formation:
-    if entry.leaders is None and "followers" not in entry.model_fields_set:
-        raise document.error(("formation",), "is empty", "Give leaders, followers or both.")
+def _check_goals(file: MissionFile, document: YamlDocument) -> None:
+    if (flown := file.laps * len(file.goals)) > MAX_GOALS_FLOWN:
+        problem = f"makes {flown} goals in all, and the limit is {MAX_GOALS_FLOWN}"
+        raise document.error(("laps",), problem, f"Fly at most {MAX_GOALS_FLOWN // len(file.goals)} laps.")
+    if file.planner.method != "paper":
+        return
+    cure = "Leave this key out, or set planner.method: smooth."
+    for keys, entry in [(("start",), file.start), *((("goals", n), goal) for n, goal in enumerate(file.goals))]:
+        if entry.scale != 1:
+            problem = "the paper's method keeps the formation's area constant, so it cannot scale"
+            raise document.error((*keys, "scale"), problem, cure)
+        if entry.stop is False:
+            raise document.error((*keys, "stop"), "the paper's method stops at every waypoint", cure)
+
+
+def _formation(entry: FormationEntry, safety: SafetySettings, compression: float, document: YamlDocument) -> Formation:
+    has_followers = "followers" in entry.model_fields_set
+    if entry.positions is not None:
+        if entry.leaders is not None or has_followers:
+            cure = "Give either positions, which lists every drone, or leaders and followers."
+            raise document.error(("formation",), "has positions as well as leaders or followers", cure)
+        try:
+            return arranged_formation(entry.positions, entry.max_amplification)
+        except ArrangementError as error:
+            raise document.error(("formation", "positions", *error.indices), error.problem, error.cure) from None
+    if entry.leaders is None and not has_followers:
+        raise document.error(("formation",), "is empty", "Give leaders, followers or both, or else positions.")
     given = entry.followers
     followers = given if isinstance(given, int) else [Follower(**dict(follower)) for follower in given]
     if entry.leaders is None and not isinstance(followers, int) and any(follower.position for follower in followers):
@@ -106,18 +133,18 @@ def _formation(entry: FormationEntry, safety: SafetySettings, elongation: float,
     if safety.delta == "auto":
         problem = "auto takes δ from the formation's size, but without leaders that size is taken from δ"
         raise document.error(("safety", "delta"), problem, "Give a number, or give formation.leaders.")
-    return sized(formation, safety.delta, safety.epsilon, elongation)
+    return sized(formation, safety.delta, safety.epsilon, compression)
 
 
-def _delta(safety: SafetySettings, formation: Formation, elongation: float) -> float:
+def _delta(safety: SafetySettings, formation: Formation, compression: float) -> float:
     if safety.delta != "auto":
         return safety.delta
-    delta = largest_delta(formation, safety.epsilon, elongation)
+    delta = largest_delta(formation, safety.epsilon, compression)
     if delta <= 0:
         raise NoSafePlanError(
-            f"the safety inequality d_min / σ ≥ 2 (δ + ε) leaves no δ: "
-            f"d_min / σ is {formation.d_min / elongation:.3f} m and 2 ε alone is {2 * safety.epsilon:.3f} m. "
-            "Enlarge the formation or stretch it less."
+            f"the safety inequality d_min × scale / σ ≥ 2 (δ + ε) leaves no δ: its left side falls to "
+            f"{formation.d_min / compression:.3f} m and 2 ε alone is {2 * safety.epsilon:.3f} m. "
+            "Enlarge the formation, or stretch and shrink it less."
         )
     return delta
 

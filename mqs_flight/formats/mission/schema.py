@@ -24,6 +24,7 @@ from mqs_flight.planning.formation.graph import DEFAULT_MAX_AMPLIFICATION
 MAX_OBSTACLES = 2000
 MAX_POLYTOPE_VERTICES = 2000
 MAX_GOALS = 200
+MAX_GOALS_FLOWN = 1000  # over all laps
 
 Coordinate = Annotated[float, Field(ge=-MAX_LENGTH_M, le=MAX_LENGTH_M)]
 Degrees = Annotated[float, Field(ge=-3600, le=3600)]
@@ -131,13 +132,15 @@ class FormationEntry(Section):
         | Annotated[list[FollowerEntry], Field(max_length=MAX_DRONES - LEADERS)]
     ) = 0
     """Ids 4 and up, or a count to spread automatically."""
+    positions: Annotated[list[Point2], Field(min_length=LEADERS, max_length=MAX_DRONES)] | None = None
+    """Every drone's place in any arrangement, m, in place of leaders and followers; recentred on their centroid."""
     max_amplification: Annotated[float, Field(ge=2)] = DEFAULT_MAX_AMPLIFICATION
     """Neighbours that are not given are the nearest that keep the amplification under this. 2: the leaders alone."""
 
 
 class GoalEntry(Section):
     center: Point3
-    """Of the leaders, m."""
+    """The centroid of the leaders, or of all formation.positions, m."""
     stretch: Annotated[float, Field(ge=0.01, le=100)] = 1.0
     """σ: the formation is σ times as long along the shear direction, and 1/σ times as wide."""
     shear_deg: Degrees = 0.0
@@ -146,6 +149,16 @@ class GoalEntry(Section):
     """θr: anticlockwise from above. It is not wrapped: 360 is a full turn."""
     hold_s: Annotated[float, Field(ge=0, le=MAX_DURATION_S)] = 0.0
     """How long to rest there."""
+    scale: Annotated[float, Field(ge=0.01, le=100)] = 1.0
+    """s: the formation is this many times as large as the reference formation."""
+    stop: bool | None = None
+    """false flies through the goal at a steady speed. The default is true once a mission uses stop or laps."""
+
+    @model_validator(mode="after")
+    def _rests_to_hold(self) -> Self:
+        if self.stop is False and self.hold_s:
+            raise ValueError("has both stop: false and hold_s, but the swarm must stop to hold. Remove one of them.")
+        return self
 
 
 class MissionFile(Section):
@@ -160,6 +173,8 @@ class MissionFile(Section):
     start: GoalEntry
     goals: Annotated[list[GoalEntry], Field(min_length=1, max_length=MAX_GOALS)]
     """In order. Shapes are relative to the reference formation, not to the goal before."""
+    laps: Annotated[int, Field(ge=1, le=MAX_GOALS_FLOWN)] = 1
+    """How many times the list of goals is flown."""
     safety: SafetySettings = SafetySettings()
     planner: PlannerSettings = PlannerSettings()
     flight: FlightSettings = FlightSettings()

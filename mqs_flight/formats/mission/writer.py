@@ -5,13 +5,15 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mqs_flight.formats.bundled import bundled_files
 from mqs_flight.formats.mission.mesh_file import save_mesh
 from mqs_flight.formats.mission.schema import GoalEntry
 from mqs_flight.formats.plan.plan_file import obstacle_entry
 from mqs_flight.formats.text.yaml_file import dump_yaml
 from mqs_flight.model.arena import Mesh, Obstacle
-from mqs_flight.model.formation import LEADERS, Formation
+from mqs_flight.model.formation import LEADERS
 from mqs_flight.model.mission import Goal, Mission
 from mqs_flight.model.text import printable
 
@@ -26,9 +28,10 @@ def save_mission(mission: Mission, path: Path, comments: list[str], formation: d
         "format": 1,
         "name": mission.name,
         "arena": {"min": list(mission.arena.min), "max": list(mission.arena.max), "obstacles": obstacles},
-        "formation": formation or _formation(mission.formation),
+        "formation": formation or _formation(mission),
         "start": _goal(mission.start),
         "goals": [_goal(goal) for goal in mission.goals],
+        "laps": mission.laps if mission.laps > 1 else None,
         "safety": mission.safety.model_dump(exclude_unset=True),
         "planner": mission.planner.model_dump(exclude_unset=True),
         "flight": _flight(mission),
@@ -45,7 +48,11 @@ def _obstacle(obstacle: Obstacle, mesh_path: Path) -> dict[str, Any]:
     return {"mesh": {"file": mesh_path.name}}
 
 
-def _formation(formation: Formation) -> dict[str, Any]:
+def _formation(mission: Mission) -> dict[str, Any]:
+    formation = mission.formation
+    if formation.position_indices is not None:
+        positions = formation.reference[np.argsort(formation.position_indices)].round(9) + 0.0
+        return {**mission.document.get("formation", {}), "positions": positions.tolist()}
     followers = zip(formation.neighbours[LEADERS:] + 1, formation.weights[LEADERS:].round(9), strict=True)
     return {
         "leaders": (formation.reference[:LEADERS].round(9) + 0.0).tolist(),

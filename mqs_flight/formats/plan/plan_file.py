@@ -52,7 +52,7 @@ def load_plan(folder_or_file: str | Path) -> Plan:
 def plan_summary(plan: Plan) -> dict[str, Any]:
     """A plan's figures as JSON data, without the arena and the polynomials."""
     formation, predicted = plan.formation, plan.predicted_max_deviation_m
-    amplification = formation.amplification()
+    amplification, worst = formation.amplification(), formation.worst_amplification()
     drones = [
         {
             "id": index + 1,
@@ -60,6 +60,8 @@ def plan_summary(plan: Plan) -> dict[str, Any]:
             "neighbours": (formation.neighbours[index] + 1).tolist() if index >= LEADERS else [],
             "weights": formation.weights[index].tolist() if index >= LEADERS else [],
             "amplification": float(amplification[index]),
+            "worst_amplification": float(worst[index]),
+            "position_index": formation.position_indices[index] if formation.position_indices else None,
         }
         for index in range(formation.count)
     ]
@@ -73,6 +75,7 @@ def plan_summary(plan: Plan) -> dict[str, Any]:
         "delta_m": float(plan.delta),
         "epsilon_m": float(plan.epsilon),
         "d_min_m": formation.d_min,
+        "scale_range": list(plan.scale_range),
         "pieces": len(plan.leaders[0].durations),
         "fit_error_m": float(plan.fit_error_m),
         "predicted_max_deviation_m": float(predicted) if predicted is not None and math.isfinite(predicted) else None,
@@ -128,6 +131,7 @@ def plan_from_document(document: object, file: str | Path | None) -> Plan:
         predicted_max_deviation_m=stored.predicted_max_deviation_m,
         radio=stored.radio,
         warnings=tuple(stored.warnings),
+        scale_range=stored.scale_range,
     )
 
 
@@ -156,10 +160,12 @@ def _obstacle(entry: StoredObstacle, file: str | Path | None) -> Obstacle:
 
 
 def _formation(drones: list[StoredDrone], file: str | Path | None) -> Formation:
+    indices = tuple(drone.position_index for drone in drones if drone.position_index is not None)
     formation = Formation(
         np.array([drone.reference_m for drone in drones]),
         np.array([[0, 0, 0]] * LEADERS + [drone.neighbours for drone in drones[LEADERS:]]) - 1,
         np.array([[0.0, 0.0, 0.0]] * LEADERS + [drone.weights for drone in drones[LEADERS:]]),
+        indices if len(indices) == len(drones) else None,
     )
     try:
         if np.isfinite(formation.barycentric).all() and np.isfinite(formation.amplification()).all():

@@ -48,6 +48,7 @@ class StoredDrone(_Stored):
     reference_m: Point2
     neighbours: list[int]
     weights: list[float]
+    position_index: int | None = None
 
 
 class StoredLeader(_Stored):
@@ -76,6 +77,7 @@ class StoredPlan(_Stored):
     certificate: Certificate | None
     radio: RadioBudget | None
     warnings: list[str]
+    scale_range: tuple[Positive, Positive] = (1.0, 1.0)
     arena: StoredArena
     leaders: tuple[StoredLeader, StoredLeader, StoredLeader]
 

@@ -29,6 +29,7 @@ def load_trajectory(path: str | Path) -> Trajectory:
     table = read_table(Path(path), limit_bytes=MAX_BYTES)
     first, columns, width = _layout(table)
     rows = [row for row in range(first, min(len(table), first + 2 * MAX_PIECES)) if _is_data(table, row)]
+    rows = [row for row in range(first) if _is_piece(table, row)] + rows  # as when files were joined or sorted
     if not rows:
         raise InputError("has a header but no pieces", file=path, cure=_LAYOUT)
     if len(rows) > MAX_PIECES or len(table) > first + 2 * MAX_PIECES:
@@ -59,6 +60,11 @@ def _is_data(table: Table, row: int) -> bool:
     if cells and cells[0].startswith("#"):
         return sum(map(is_number, cells)) == len(COLUMNS) - 1 and not is_number(cells[0].lstrip("# "))
     return bool(cells) and not _is_header(cells)
+
+
+def _is_piece(table: Table, row: int) -> bool:
+    """Above the header, a row of many numbers is a piece and not a title."""
+    return _is_data(table, row) and sum(map(is_number, table.cells(row))) > COEFFICIENTS
 
 
 def _is_header(cells: list[str]) -> bool:

@@ -60,20 +60,25 @@ def build_formation(
     return with_chosen_neighbours(formation, open_rows, max_amplification)
 
 
-def largest_delta(formation: Formation, epsilon: float, elongation: float) -> float:
-    """The δ at which the safety inequality, d_min / σ ≥ 2 (δ + ε), just holds."""
-    return formation.d_min / (2 * elongation) - epsilon
+def largest_delta(formation: Formation, epsilon: float, compression: float) -> float:
+    """The δ at which the safety inequality, d_min s / σ ≥ 2 (δ + ε), just holds; `compression` is σ / s."""
+    return formation.d_min / (2 * compression) - epsilon
 
 
-def sized(formation: Formation, delta: float, epsilon: float, elongation: float) -> Formation:
+def sized(formation: Formation, delta: float, epsilon: float, compression: float) -> Formation:
     """The same formation, just large enough for the safety inequality."""
-    factor = SIZING_MARGIN * (delta + epsilon) / largest_delta(formation, 0.0, elongation)
+    factor = SIZING_MARGIN * (delta + epsilon) / largest_delta(formation, 0.0, compression)
     return replace(formation, reference=formation.reference * factor)
 
 
-def _check_leaders(triangle: Floats) -> None:
+def is_flat(triangle: Floats) -> bool:
+    """Whether three points lie on one line, to a thousandth of their distance."""
     longest = np.linalg.norm(triangle - np.roll(triangle, 1, axis=0), axis=1).max()
-    if longest < _TINY or abs(np.linalg.det(triangle[1:] - triangle[0])) <= 1e-3 * longest**2:
+    return bool(longest < _TINY or abs(np.linalg.det(triangle[1:] - triangle[0])) <= 1e-3 * longest**2)
+
+
+def _check_leaders(triangle: Floats) -> None:
+    if is_flat(triangle):
         cure = "Move one of them sideways, so that they span a triangle."
         raise FormationError(None, "the three leaders are collinear: they lie on one line", cure)
 
@@ -144,7 +149,8 @@ def _weights(number: int, follower: Follower, positions: Floats) -> Floats:
     if weights.min() < _TINY:
         where = "outside" if weights.min() < -_TINY else "on the edge of"
         whose = f"its neighbours {_listed(ids)}" if follower.neighbours else "the leaders, so no neighbours surround it"
-        raise FormationError(number, f"is {where} the triangle of {whose}", "Move it inside: weights must be positive.")
+        cure = "Move it inside: weights must be positive. For any other arrangement, use formation.positions."
+        raise FormationError(number, f"is {where} the triangle of {whose}", cure)
     if follower.weights is not None:
         x, y = implied = np.array(follower.weights) @ corners / sum(follower.weights)
         if np.linalg.norm(implied - own) > _POSITION_TOLERANCE * np.linalg.norm(corners - own, axis=1).mean():

@@ -1,6 +1,6 @@
-"""A configuration is the formation's place and shape as six numbers: x, y, z, θr, and ln σ (cos 2θd, sin 2θd).
+"""A configuration is the formation's place and shape as seven numbers: x, y, z, θr, ln σ (cos 2θd, sin 2θd), and ln s.
 
-Every configuration keeps the area, so any curve through them does. Unlike σ and θd, the last two are smooth at
+A curve through them keeps the area wherever ln s is constant. Unlike σ and θd, the fifth and sixth are smooth at
 σ = 1. Points of the plane are complex numbers here.
 """
 
@@ -14,13 +14,14 @@ from mqs_flight.model.mission import Goal
 
 Planar = NDArray[np.complexfloating[Any, Any]]
 
-CENTRE, ROTATION, STRETCH, SHAPE = slice(0, 3), 3, slice(4, 6), slice(3, 6)
+NUMBERS = 7
+CENTRE, ROTATION, STRETCH, SCALE, SHAPE = slice(0, 3), 3, slice(4, 6), 6, slice(3, NUMBERS)
 _STEP = 1e-6  # of the central differences
 
 
 def configuration(goal: Goal) -> Floats:
     strain = np.log(goal.stretch) * np.exp(2j * goal.shear)
-    return np.array([*goal.center, goal.rotation, strain.real, strain.imag])
+    return np.array([*goal.center, goal.rotation, strain.real, strain.imag, np.log(goal.scale)])
 
 
 def stretch(configurations: Floats) -> Floats:
@@ -28,11 +29,25 @@ def stretch(configurations: Floats) -> Floats:
     return np.exp(np.linalg.norm(configurations[..., STRETCH], axis=-1))
 
 
+def scale(configurations: Floats) -> Floats:
+    """(...) s."""
+    return np.exp(configurations[..., SCALE])
+
+
+def compression(configurations: Floats) -> Floats:
+    """(...) one over the least singular value of Q.
+
+    Its logarithm is convex in the configuration, so the safety inequality holds between two that meet it.
+    """
+    return stretch(configurations) / scale(configurations)
+
+
 def _factors(configurations: Floats) -> tuple[Planar, Floats, Planar]:
     """Each (..., 1), such that Q p = turn (even p + odd p̄)."""
     strain = configurations[..., 4, None] + 1j * configurations[..., 5, None]
     size = np.maximum(np.abs(strain), 1e-12)
-    return np.exp(1j * configurations[..., ROTATION, None]), np.cosh(size), strain * np.sinh(size) / size
+    turn = np.exp(configurations[..., SCALE, None] + 1j * configurations[..., ROTATION, None])
+    return turn, np.cosh(size), strain * np.sinh(size) / size
 
 
 def offsets(reference: Planar, configurations: Floats) -> Planar:
@@ -48,8 +63,8 @@ def references(offset: Planar, configurations: Floats) -> Planar:
 
 
 def offset_gradients(reference: Planar, configurations: Floats) -> Planar:
-    """(3, n, K) the derivatives of `offsets` by the three numbers of the shape, for configurations (n, 6)."""
-    steps = _STEP * np.eye(6)[SHAPE, None]
+    """(4, n, K) the derivatives of `offsets` by the four numbers of the shape, for configurations (n, 7)."""
+    steps = _STEP * np.eye(NUMBERS)[SHAPE, None]
     return (offsets(reference, configurations + steps) - offsets(reference, configurations - steps)) / (2 * _STEP)
 
 
@@ -60,8 +75,8 @@ def positions(reference: Planar, configurations: Floats) -> Floats:
 
 
 def metric(reference: Planar) -> Floats:
-    """(6,) the metres that a typical leader moves per unit of each number."""
-    return np.repeat([1.0, np.sqrt(np.mean(np.abs(reference) ** 2))], 3)
+    """(7,) the metres that a typical one of these points moves per unit of each number."""
+    return np.repeat([1.0, np.sqrt(np.mean(np.abs(reference) ** 2))], [3, 4])
 
 
 def distances_along(points: Floats) -> Floats:
@@ -76,7 +91,7 @@ def fractions_along(centres: Floats) -> Floats:
 
 
 def spread_evenly(centres: Floats, start: Floats, goal: Floats) -> Floats:
-    """(n, 6) configurations at the centres, with the shape changing in proportion to the distance flown."""
+    """(n, 7) configurations at the centres, with the shape changing in proportion to the distance flown."""
     return np.hstack([centres, start[SHAPE] + np.outer(fractions_along(centres), (goal - start)[SHAPE])])
 
 
@@ -88,4 +103,6 @@ def spread_as_in_paper(centres: Floats, start: Floats, goal: Floats) -> Floats:
     beta = fractions_along(centres)
     size = np.log((1 - beta) * np.exp(abs(first)) + beta * np.exp(abs(last)))
     strain = size * np.exp(1j * (direction + beta * swing))
-    return np.column_stack([spread_evenly(centres, start, goal)[:, :4], strain.real, strain.imag])
+    spread = spread_evenly(centres, start, goal)
+    spread[:, STRETCH] = np.column_stack([strain.real, strain.imag])
+    return spread

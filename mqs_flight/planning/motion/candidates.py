@@ -9,6 +9,7 @@ from mqs_flight.model.arrays import Floats
 from mqs_flight.model.curves import bezier, compressed
 from mqs_flight.model.curves.trajectory import MAX_PLAIN_PIECES, MEMORY_BYTES
 from mqs_flight.model.errors import NoSafePlanError
+from mqs_flight.model.formation import Formation
 from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
 from mqs_flight.planning.certificate import control_points
@@ -51,7 +52,7 @@ class Drafts:
         """Without a certificate."""
         mission = self.mission
         leaders, error = curves.trajectories()
-        length, cost = _length_and_cost(control_points(leaders), leaders[0].durations.astype(float))
+        length, cost = _length_and_cost(control_points(leaders), leaders[0].durations.astype(float), mission.formation)
         return Plan(
             name=mission.name,
             method=mission.planner.method,
@@ -64,6 +65,8 @@ class Drafts:
             path_length_m=length,
             cost=cost,
             fit_error_m=error,
+            warnings=self.motion.warnings,
+            scale_range=self.motion.scale_range,
         )
 
     def _paced(self, moving_s: float, limit: str) -> Curves:
@@ -87,14 +90,15 @@ class Drafts:
 
     def _curves(self, pace: Pace) -> Curves:
         """Fitted, and as quick as the mission's limits allow."""
-        unit = min(self.mission.delta, self.mission.formation.d_min)
+        formation = self.mission.formation
+        unit = min(self.mission.delta, formation.d_min * self.motion.scale_range[0])
         fits: list[Curves] = []
         for gentleness in _GENTLENESS if self.motion.paced else _GENTLENESS[:1]:
             moves = self.motion.moves(replace(pace, gentleness=gentleness))
-            plain = plain_fit(moves, _AIM * unit)
+            plain = plain_fit(moves, formation, _AIM * unit)
             fits += [plain] if plain else []
             if plain is None or plain.error > _PLAIN_ENOUGH * unit:
-                packed = compressed_fit(moves, 4 * _AIM * unit, self.limits.acceleration)
+                packed = compressed_fit(moves, formation, 4 * _AIM * unit, self.limits.acceleration)
                 fits += [packed] if packed else []
             if fits and min(curves.error for curves in fits) <= _GOOD_ENOUGH * unit:
                 break
@@ -111,15 +115,17 @@ class Drafts:
         return (
             f"The mission is too long for a drone's {MEMORY_BYTES} bytes of trajectory memory: {problem}. It holds "
             f"{MAX_PLAIN_PIECES} plain pieces, or about 90 compressed ones within {compressed.REACH_M:.0f} m of the "
-            f"origin. Use fewer goals and holds{cure}, or split the mission."
+            f"origin. Use fewer {'laps, ' * (self.mission.laps > 1)}goals and holds{cure}, or split the mission."
         )
 
 
-def _length_and_cost(points: Floats, durations: Floats) -> tuple[float, float]:
+def _length_and_cost(points: Floats, durations: Floats, formation: Formation) -> tuple[float, float]:
     """The centre's path length, and J."""
     nodes, weights = np.polynomial.legendre.leggauss(16)
     nodes, weights = (nodes + 1) / 2, weights / 2
     velocities = bezier.derivative(points)
-    speeds = np.linalg.norm(bezier.basis(6, nodes) @ velocities.mean(axis=1), axis=-1)
+    speeds = np.linalg.norm(
+        bezier.basis(6, nodes) @ np.tensordot(formation.centre_weights, velocities, (0, 1)), axis=-1
+    )
     accelerations = bezier.basis(5, nodes) @ bezier.derivative(velocities)[..., :2]
     return float(np.sum(speeds @ weights)), float(np.sum(accelerations**2, axis=(1, 3)) @ weights @ durations**-3 / 2)

@@ -8,7 +8,8 @@ from mqs_flight.model.arrays import Floats, Ints
 from mqs_flight.model.curves import bezier, compressed
 from mqs_flight.model.curves.trajectory import MAX_PLAIN_PIECES, MEMORY_BYTES, Trajectory
 from mqs_flight.model.errors import NoSafePlanError
-from mqs_flight.planning.certificate import control_points, peaks
+from mqs_flight.model.formation import Formation
+from mqs_flight.planning.certificate import control_points, outermost, peaks
 from mqs_flight.planning.motion.ideal import HOLD
 
 
@@ -17,7 +18,8 @@ class Curves:
     durations: Floats  # (P,) s
     points: Floats  # (P, 3 leaders, 8, 3)
     groups: Ints  # (P,) see `Move.group`
-    error: float  # m, the most that they differ from the ideal motion
+    error: float  # m, the most that any drone differs from its ideal motion
+    formation: Formation
 
     @property
     def moving_s(self) -> float:
@@ -31,7 +33,7 @@ class Curves:
         """Each group as quick as the limits allow, on the numbers that the drones get."""
         curves = self
         for attempt in range(8):  # rounding to milliseconds can tip a piece over again
-            speeds, accelerations = peaks(curves._rounded_points(), curves._rounded_durations())
+            speeds, accelerations = peaks(curves._rounded_points(), curves._rounded_durations(), self.formation)
             needed = np.maximum(speeds / speed, np.sqrt(accelerations / acceleration))
             if attempt and needed.max() <= 1:
                 break
@@ -47,7 +49,7 @@ class Curves:
         curves = self if self._is_plain else self._in_short_pieces()
         make, rounded = _plain if self._is_plain else _compressed, curves._rounded_points()
         leaders = tuple(make(curves._rounded_durations(), points) for points in rounded.swapaxes(0, 1))
-        rounding = bezier.cut(control_points(leaders) - curves.points, 4)
+        rounding = bezier.cut(outermost(self.formation, control_points(leaders) - curves.points), 4)
         return leaders, self.error + float(np.linalg.norm(rounding, axis=-1).max())
 
     @property
@@ -66,7 +68,7 @@ class Curves:
         parts = np.ceil(self.durations / compressed.MAX_PIECE_S).astype(int)
         points = [bezier.cut(piece, count).swapaxes(0, 1) for piece, count in zip(self.points, parts, strict=True)]
         durations, groups = np.repeat(self.durations / parts, parts), np.repeat(self.groups, parts)
-        return Curves(durations, np.concatenate(points), groups, self.error)
+        return replace(self, durations=durations, points=np.concatenate(points), groups=groups)
 
 
 def _in_millimetres(points: Floats) -> Floats:

@@ -9,6 +9,8 @@ from scipy.interpolate import BSpline
 from mqs_flight.model.arrays import Floats
 from mqs_flight.model.curves import bezier, compressed
 from mqs_flight.model.curves.trajectory import COEFFICIENTS, MAX_PLAIN_PIECES, MEMORY_BYTES
+from mqs_flight.model.formation import Formation
+from mqs_flight.planning.certificate import outermost
 from mqs_flight.planning.motion.curves import Curves
 from mqs_flight.planning.motion.ideal import HOLD, Move
 
@@ -34,12 +36,12 @@ class _Fit:
         return float(begin + (end - begin) * np.clip(self.worst_at[piece], edge, 1 - edge))
 
 
-def plain_fit(moves: Sequence[Move], tolerance: float) -> Curves | None:
+def plain_fit(moves: Sequence[Move], formation: Formation, tolerance: float) -> Curves | None:
     """None if there are more moves than pieces."""
-    return _refined(moves, tolerance, [1] * len(moves), MAX_PLAIN_PIECES)
+    return _refined(moves, formation, tolerance, [1] * len(moves), MAX_PLAIN_PIECES)
 
 
-def compressed_fit(moves: Sequence[Move], tolerance: float, acceleration: float) -> Curves | None:
+def compressed_fit(moves: Sequence[Move], formation: Formation, tolerance: float, acceleration: float) -> Curves | None:
     """None if the moves do not fit in the memory, or leave the format's reach.
 
     A millimetre in a control point is a step of 42 mm / h² in the acceleration of a piece of h seconds. So no piece
@@ -53,17 +55,22 @@ def compressed_fit(moves: Sequence[Move], tolerance: float, acceleration: float)
     empty = compressed.image_bytes(0, 0)
     axes = [int((np.ptp(place, axis=0) > 1e-9).sum(axis=1).max()) for place in places]
     costs = [compressed.image_bytes(1, count) - empty for count in axes]
-    return _refined(moves, tolerance, costs, MEMORY_BYTES - empty - _SPARE_BYTES, shortest_s)
+    return _refined(moves, formation, tolerance, costs, MEMORY_BYTES - empty - _SPARE_BYTES, shortest_s)
 
 
 def _refined(
-    moves: Sequence[Move], tolerance: float, costs: Sequence[int], budget: int, shortest_s: float = 0.0
+    moves: Sequence[Move],
+    formation: Formation,
+    tolerance: float,
+    costs: Sequence[int],
+    budget: int,
+    shortest_s: float = 0.0,
 ) -> Curves | None:
     """Cuts the worst pieces in two until all are good or the budget is spent; `costs` is per piece of each move."""
     budget -= sum(costs)
     if budget < 0:
         return None
-    fits = [_fit(move, np.array([0, move.duration])) for move in moves]
+    fits = [_fit(move, formation, np.array([0, move.duration])) for move in moves]
     while True:
         poor = [
             (error, index, piece)
@@ -80,14 +87,16 @@ def _refined(
                 budget -= costs[index]
                 cuts.setdefault(index, []).append(fits[index].cut_time(piece, shortest_s))
         for index, times in cuts.items():
-            fits[index] = _fit(moves[index], np.sort(np.append(fits[index].knots, times)))
+            fits[index] = _fit(moves[index], formation, np.sort(np.append(fits[index].knots, times)))
     worst = max(fit.errors.max() for fit in fits)
     groups = np.repeat([move.group for move in moves], [len(fit.errors) for fit in fits])
     durations = np.concatenate([np.diff(fit.knots) for fit in fits])
-    return Curves(durations, np.concatenate([fit.points for fit in fits]), groups, _SAMPLING_SPARE * float(worst))
+    return Curves(
+        durations, np.concatenate([fit.points for fit in fits]), groups, _SAMPLING_SPARE * float(worst), formation
+    )
 
 
-def _fit(move: Move, knots: Floats) -> _Fit:
+def _fit(move: Move, formation: Formation, knots: Floats) -> _Fit:
     """Least squares, with the ends exactly at rest."""
     first, last = move.leaders(knots[[0, -1]])
     if move.group == HOLD:
@@ -107,5 +116,5 @@ def _fit(move: Move, knots: Floats) -> _Fit:
 
     ideal = move.leaders((knots[:-1, None] + np.outer(np.diff(knots), _CHECK_AT)).ravel())
     misses = bezier.basis(_DEGREE, _CHECK_AT) @ points - ideal.reshape(pieces, -1, 3, 3).swapaxes(1, 2)
-    errors = np.linalg.norm(misses, axis=-1).max(axis=1)
+    errors = np.linalg.norm(outermost(formation, misses), axis=-1).max(axis=1)
     return _Fit(knots, points, errors.max(axis=1), _CHECK_AT[errors.argmax(axis=1)])

@@ -39,3 +39,5 @@ class Motion:
     waypoints: Floats  # (K, 3) of the centre
     moves: Callable[[Pace], list[Move]]
     paced: bool  # whether the moves depend on the pace
+    scale_range: tuple[float, float] = (1.0, 1.0)
+    warnings: tuple[str, ...] = ()

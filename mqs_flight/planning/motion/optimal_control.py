@@ -22,16 +22,16 @@ _NODES = 32
 def optimal_segment(
     leaders: shape.Planar, start: Floats, goal: Floats, free_stretch: bool
 ) -> Callable[[Floats], Floats]:
-    """Configurations (n, 6) as a function of s = t / T. Height follows the paper's quintic.
+    """Configurations (n, 7) as a function of s = t / T. Height follows the paper's quintic.
 
     Without `free_stretch` only the rotation is optimised, and the stretch never exceeds that of the ends.
     """
     free = 3 if free_stretch else 1
 
     def configurations(s: Floats, modes: Floats) -> Floats:
-        blend = np.repeat((s**2 * (3 - 2 * s))[:, None], 6, axis=1)
+        blend = np.repeat((s**2 * (3 - 2 * s))[:, None], shape.NUMBERS, axis=1)
         blend[:, 2] = s**3 * (10 - 15 * s + 6 * s**2)
-        return start + blend * (goal - start) + np.pad(_bumps(s) @ modes.reshape(_MODES, free), ((0, 0), (3, 3 - free)))
+        return start + blend * (goal - start) + np.pad(_bumps(s) @ modes.reshape(_MODES, free), ((0, 0), (3, 4 - free)))
 
     nodes, accelerate = _quadrature()
     unit = leaders / shape.metric(leaders)[-1]

@@ -24,11 +24,11 @@ def paper_motion(mission: Mission, router: Router) -> Motion:
     containment = router.containment
     moves: list[Move] = []
     waypoints = [router.stations[0]]
-    for station, goal in enumerate((mission.start, *mission.goals)):
+    for station, goal in enumerate(mission.stations):
         leg = station - 1
         if station and router.moves(leg):
             route = _waypoints(router, leg)
-            router.progress("Solving the optimal control between waypoints", leg / len(mission.goals))
+            router.progress("Solving the optimal control between waypoints", leg / len(router.legs))
             for (start, end), share in zip(pairwise(route), _time_shares(containment, route), strict=True):
                 for move, reached in _segments(containment, start, end, share, leg, router.needed_slack(leg)):
                     moves.append(move)
@@ -39,7 +39,7 @@ def paper_motion(mission: Mission, router: Router) -> Motion:
 
 
 def _waypoints(router: Router, leg: int) -> Floats:
-    """(n, 6). The grid's route, unless the goal is in plain sight or only a route off the grid passes."""
+    """(n, 7). The grid's route, unless the goal is in plain sight or only a route off the grid passes."""
     start, goal = router.stations[leg : leg + 2]
     if router.containment.kind == "footprint":
         return router.route(leg)
@@ -99,7 +99,7 @@ def _joined(grid: SlackGrid, end: Floats, centres: Floats, needed: float) -> Flo
 
 def _time_shares(containment: Containment, route: Floats) -> Floats:
     """Each segment's part of the leg's time: that of its length, as β says, or of the leaders' way for a footprint."""
-    measured = route * shape.metric(containment.leaders) if containment.kind == "footprint" else route[:, shape.CENTRE]
+    measured = route * containment.metric if containment.kind == "footprint" else route[:, shape.CENTRE]
     return np.diff(shape.fractions_along(measured))
 
 
@@ -130,9 +130,9 @@ def _segments(
 
 def _within_stretch(containment: Containment, start: Floats, end: Floats) -> tuple[Callable[[Floats], Floats], Floats]:
     """The optimal segment and samples of it. The optimum stretches on the way, unless the safety inequality forbids."""
-    travel = float(np.linalg.norm((end - start) * shape.metric(containment.leaders)))
+    travel = float(np.linalg.norm((end - start) * containment.metric))
     s = np.linspace(0, 1, 64 + containment.sample_count(1.5 * travel))
     segment = optimal_segment(containment.leaders, start, end, free_stretch=True)
-    if shape.stretch(segment(s)).max() > containment.max_stretch * (1 + 1e-6):
+    if shape.stretch(segment(s)).max() > containment.max_compression * (1 + 1e-6):
         segment = optimal_segment(containment.leaders, start, end, free_stretch=False)
     return segment, segment(s)

@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from mqs_flight.model.arrays import Floats
+from mqs_flight.model.geometry import queries
 from mqs_flight.model.mission import Mission
 from mqs_flight.planning.formation import shape
 from mqs_flight.planning.motion.ideal import Motion, Move, Pace, hold
 from mqs_flight.planning.motion.timing import timed_move
+from mqs_flight.planning.route.interpolation import interpolated_path
 from mqs_flight.planning.route.routes import Router
 from mqs_flight.planning.route.smoothing import Path, smooth_path, straight_path
 
@@ -17,43 +20,60 @@ _SHARPEST_TURN = np.radians(125)  # at a goal that is flown through; beyond it a
 _SHORTEST_LEG = 0.03  # of its neighbour, to be flown through
 
 
+class _Run(NamedTuple):
+    """From one stop to the next."""
+
+    legs: list[int]  # without those that go nowhere
+    station: int  # at which it ends
+    hold_s: float
+
+
 def smooth_motion(mission: Mission, router: Router) -> Motion:
-    leaders = router.containment.leaders
+    containment = router.containment
     steps: list[Path | Move] = []
+    steady: list[Path] = []
+    warnings: list[str] = []
     for legs, station, hold_s in _runs(mission, router):
-        steps += _paths(router, legs)
+        if len(legs) > 1 and mission.stations[legs[0] + 1].stop is False:
+            steady += (paths := _paths_without_stops(router, legs))
+            warnings += map(_stop_warning, paths[:-1])
+        else:
+            paths = _paths(router, [router.route(leg) for leg in legs])
+        steps += paths
         if hold_s:
-            steps.append(hold(shape.positions(leaders, station), hold_s))
+            steps.append(hold(shape.positions(containment.leaders, router.stations[station]), hold_s))
 
     def moves(pace: Pace) -> list[Move]:
         return [
-            timed_move(step, leaders, pace, group) if isinstance(step, Path) else step
+            timed_move(step, containment, pace, group, step in steady) if isinstance(step, Path) else step
             for group, step in enumerate(steps)
         ]
 
-    corners = [step.curve(step.corners[1:]) for step in steps if isinstance(step, Path)]
-    return Motion(np.vstack([router.stations[0], *corners])[:, shape.CENTRE], moves, paced=True)
+    paths = [step for step in steps if isinstance(step, Path)]
+    waypoints = np.vstack([router.stations[0], *(path.curve(path.corners[1:]) for path in paths)])
+    scales = shape.scale(np.vstack([router.stations, *(path.samples(containment) for path in paths)]))
+    scale_range = round(float(scales.min()), 9), round(float(scales.max()), 9)
+    return Motion(waypoints[:, shape.CENTRE], moves, True, scale_range, tuple(dict.fromkeys(warnings)))
 
 
-def _runs(mission: Mission, router: Router) -> Iterator[tuple[list[Floats], Floats, float]]:
-    """From stop to stop: the routes of the legs, the station reached, and the seconds to stay there."""
-    yield [], router.stations[0], mission.start.hold_s
-    legs: list[Floats] = []
-    for leg, goal in enumerate(mission.goals):
+def _runs(mission: Mission, router: Router) -> Iterator[_Run]:
+    yield _Run([], 0, mission.start.hold_s)
+    legs: list[int] = []
+    for leg, goal in enumerate(mission.stations[1:]):
         if router.moves(leg):
-            route = router.route(leg)
-            if legs and not _flows(router, legs[-1], route):
-                yield legs, router.stations[leg], 0.0
+            planner_decides = legs and mission.stations[leg].stop is None
+            if planner_decides and not _flows(router, router.route(legs[-1]), router.route(leg)):
+                yield _Run(legs, leg, 0.0)
                 legs = []
-            legs.append(route)
-        if goal.hold_s or leg == len(mission.goals) - 1:
-            yield legs, router.stations[leg + 1], goal.hold_s
+            legs.append(leg)
+        if goal.hold_s or goal.stop or leg == router.legs[-1]:
+            yield _Run(legs, leg + 1, goal.hold_s)
             legs = []
 
 
 def _flows(router: Router, before: Floats, after: Floats) -> bool:
     """Whether to fly through the goal between two routes. A deformation on the spot stays on the spot."""
-    scale = shape.metric(router.containment.leaders)
+    scale = router.containment.metric
     arriving, leaving = (before[-1] - before[-2]) * scale, (after[1] - after[0]) * scale
     shorter, longer = sorted(shape.distances_along(route * scale)[-1] for route in (before, after))
     if arriving[shape.CENTRE].any() != leaving[shape.CENTRE].any() or shorter < _SHORTEST_LEG * longer:
@@ -61,16 +81,35 @@ def _flows(router: Router, before: Floats, after: Floats) -> bool:
     return bool(arriving @ leaving > np.cos(_SHARPEST_TURN) * np.linalg.norm(arriving) * np.linalg.norm(leaving))
 
 
-def _paths(router: Router, legs: Sequence[Floats]) -> list[Path]:
+def _paths_without_stops(router: Router, legs: Sequence[int]) -> list[Path]:
+    """The roundest curve through the goals. If that touches anything, one that is bent round the obstacles."""
+    stations = router.stations[[legs[0], *(leg + 1 for leg in legs)]]
+    if path := interpolated_path(router.containment, stations):
+        return [path]
+    routes = [router.route(leg) for leg in legs]
+    router.progress("Bending the path round the obstacles", None)
+    path, failure = smooth_path(router.containment, routes, np.inf)
+    return [path] if failure is None else _paths(router, routes)
+
+
+def _paths(router: Router, routes: Sequence[Floats]) -> list[Path]:
     """One path if a safe one is found. Else it stops at the goal nearest the trouble, or at last at every corner."""
     containment = router.containment
-    if len(legs) > 1 or (legs and len(legs[0]) > 2):
+    if len(routes) > 1 or (routes and len(routes[0]) > 2):
         router.progress("Smoothing the route", None)
         for fineness in 1, 2:
-            path, failure = smooth_path(containment, legs, router.bend_m / fineness**2, fineness)
+            path, failure = smooth_path(containment, routes, router.bend_m / fineness**2, fineness)
             if failure is None:
                 return [path]
-        if len(legs) > 1:
-            cut = 1 + int(np.argmin([np.linalg.norm((leg[0] - failure)[shape.CENTRE]) for leg in legs[1:]]))
-            return _paths(router, legs[:cut]) + _paths(router, legs[cut:])
-    return [straight_path(containment, start, goal) for leg in legs for start, goal in pairwise(leg)]
+        if len(routes) > 1:
+            cut = 1 + int(np.argmin([np.linalg.norm((route[0] - failure)[shape.CENTRE]) for route in routes[1:]]))
+            return _paths(router, routes[:cut]) + _paths(router, routes[cut:])
+    return [straight_path(containment, start, goal) for route in routes for start, goal in pairwise(route)]
+
+
+def _stop_warning(path: Path) -> str:
+    place = queries.describe_point(path.curve(path.corners[-1:])[0, shape.CENTRE])
+    return (
+        f"The swarm stops at {place} in spite of stop: false, because no smooth path was found that clears the "
+        "obstacles there. Leave more room round that place."
+    )

@@ -1,6 +1,7 @@
 """The volume round the formation that is kept clear, and how much room it has."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -40,14 +41,22 @@ def _insets(discs: Floats, growths: Floats, margin: float) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Containment:
-    """Each kind is a flat core, grown: a point, a disc, or the leading triangle. Slack is the room left beyond it."""
+    """Each kind is a flat core, grown: a point, a disc, or the formation's hull. Slack is the room left beyond it."""
 
     arena: Arena
     kind: str  # ball | disc | footprint
     leaders: shape.Planar  # (3,) reference positions
+    outline: shape.Planar  # (K,) reference positions of the hull's corners, in order round it
     margin: float  # δ + ε
-    radius: float  # of the ball or disc; for a footprint, of the disc that would hold it
-    max_stretch: float  # d_min / (2 (δ + ε))
+    radius: float  # of the ball or disc at its largest; for a footprint, of the disc that would hold it
+    unit_reach: float  # times s, plus δ + ε, is the radius where that is less; inf if the mission fixes the radius
+    max_compression: float  # d_min / (2 (δ + ε)): the most that σ / s may be
+    max_scale: float  # of the start and the goals
+
+    @cached_property
+    def metric(self) -> Floats:
+        """(7,) the metres that an outer drone moves per unit of each number of a configuration."""
+        return shape.metric(self.outline * self.max_scale)
 
     @property
     def reserve(self) -> float:
@@ -60,11 +69,24 @@ class Containment:
             return RoundBody(0.0, self.radius, self.margin)
         return RoundBody(self.radius - self.margin, self.margin, self.margin)
 
+    @cached_property
+    def sides(self) -> tuple[shape.Planar, Floats, Floats]:
+        """(K,) each: the direction of a side of the reference hull, the hull's width across it, and the centre's
+        distance from it."""
+        edges = self.outline - np.roll(self.outline, 1)
+        directions = edges / np.abs(edges)
+        across = (self.outline * directions.conj()[:, None]).imag
+        return directions, np.ptp(across, axis=1), np.abs(across.diagonal())
+
     @property
     def least_width(self) -> float:
-        """The least altitude that the leading triangle can be squeezed to."""
-        edges = self.leaders - np.roll(self.leaders, 1)
-        return float(abs((edges[0].conj() * edges[1]).imag) / np.abs(edges).max() / self.max_stretch)
+        """The least width that the hull can be squeezed to."""
+        return float(self.sides[1].min() / self.max_compression)
+
+    @property
+    def least_inner_radius(self) -> float:
+        """Of a disc round the centre that lies inside the hull in every safe shape."""
+        return float(self.sides[2].min() / self.max_compression)
 
     @property
     def least_opening(self) -> float:
@@ -73,16 +95,26 @@ class Containment:
 
     def describe(self) -> str:
         if self.kind == "footprint":
-            return f"the footprint (the leading triangle grown by δ + ε = {self.margin:.3g} m)"
+            return f"the footprint (the formation's outline grown by δ + ε = {self.margin:.3g} m)"
         return f"the containment {self.kind} of radius {self.radius:.3g} m"
+
+    def at_scale_of(self, configurations: Floats) -> "Containment":
+        """With the radius that it has at the largest of these configurations."""
+        return replace(self, radius=float(np.max(self._scaled_radii(configurations))))
+
+    def radii(self, configurations: Floats) -> Floats:
+        """(n,) A shape in mid-change may reach a little beyond the radius; the volume then grows with it."""
+        return np.maximum(self._scaled_radii(configurations), reach(self.outline, configurations) + self.margin)
+
+    def _scaled_radii(self, configurations: Floats) -> Floats:
+        return np.minimum(self.radius, self.unit_reach * shape.scale(configurations) + self.margin)
 
     def cores(self, configurations: Floats) -> tuple[Floats, Floats, Floats]:
         """(n, K, 3) points, (n,) radii of the discs that sweep their hulls, and (n,) growths."""
         zeros = np.zeros(len(configurations))
         if self.kind == "footprint":
-            return shape.positions(self.leaders, configurations), zeros, zeros + self.margin
-        # A shape in mid-change may reach a little beyond the radius; the volume then grows with it.
-        radius = np.maximum(self.radius, reach(self.leaders, configurations) + self.margin)
+            return shape.positions(self.outline, configurations), zeros, zeros + self.margin
+        radius = self.radii(configurations)
         centres = configurations[:, None, shape.CENTRE]
         return (centres, zeros, radius) if self.kind == "ball" else (centres, radius - self.margin, zeros + self.margin)
 
@@ -113,9 +145,9 @@ class Containment:
 
     def is_clear(self, start: Floats, goal: Floats, needed: float) -> bool:
         """Whether the straight way between two configurations keeps the slack."""
-        travel = np.linalg.norm(((goal - start) * shape.metric(self.leaders))[shape.SHAPE])
+        travel = np.linalg.norm(((goal - start) * self.metric)[shape.SHAPE])
         count = 2
-        if self.kind == "footprint" and travel > 0:
+        if (self.kind == "footprint" and travel > 0) or start[shape.SCALE] != goal[shape.SCALE]:
             count = self.sample_count(float(travel + np.linalg.norm((goal - start)[shape.CENTRE])))
         return bool(self.sweep_slack(np.linspace(start, goal, count)).min() >= needed)
 
@@ -137,17 +169,27 @@ class Containment:
         return np.minimum(distances - growths, self.bound_slack(points, discs, growths).min(axis=(1, 2)))
 
 
-def reach(leaders: shape.Planar, configurations: Floats) -> Floats:
-    """(...) from the centre to the farthest drone, which is a leader."""
-    return np.abs(shape.offsets(leaders, configurations)).max(axis=-1)
+def reach(outline: shape.Planar, configurations: Floats) -> Floats:
+    """(...) from the centre to the farthest drone."""
+    return np.abs(shape.offsets(outline, configurations)).max(axis=-1)
 
 
 def mission_containment(mission: Mission) -> Containment:
-    leaders = mission.formation.reference[:LEADERS] @ np.array([1, 1j])
-    margin = mission.delta + mission.epsilon
+    formation, kind, margin = mission.formation, mission.safety.containment, mission.delta + mission.epsilon
+    places = formation.reference @ np.array([1, 1j])
     spread = shape.spread_as_in_paper if mission.planner.method == "paper" else shape.spread_evenly
-    stations = [shape.configuration(goal) for goal in (mission.start, *mission.goals)]
+    stations = [shape.configuration(goal) for goal in mission.stations[: len(mission.goals) + 2]]  # laps repeat these
     shapes = np.vstack([spread(np.zeros((33, 3)), start, goal) for start, goal in pairwise(stations)])
-    kind = mission.safety.containment
-    radius = (kind != "footprint" and mission.safety.radius) or float(reach(leaders, shapes).max()) + margin
-    return Containment(mission.arena, kind, leaders, margin, radius, mission.formation.d_min / (2 * margin))
+    reaches, scales = reach(places[formation.hull], shapes), shape.scale(shapes)
+    fixed_radius = mission.safety.radius if kind != "footprint" else None
+    return Containment(
+        arena=mission.arena,
+        kind=kind,
+        leaders=places[:LEADERS],
+        outline=places[formation.hull],
+        margin=margin,
+        radius=fixed_radius or float(reaches.max()) + margin,
+        unit_reach=np.inf if fixed_radius else float((reaches / scales).max()),
+        max_compression=formation.d_min / (2 * margin),
+        max_scale=float(scales.max()),
+    )

@@ -1,7 +1,7 @@
-"""Weighted A* over position, heading and stretch with the real footprint.
+"""Weighted A* over position, heading, and stretch or scale, with the real footprint.
 
 The lattice is too coarse to hit a tight opening exactly, so it lets the footprint graze obstacles at a price.
-What it finds is a guess, for `path_smoothing` to ease clear and to verify.
+What it finds is a guess, for `smoothing` to ease clear and to verify.
 """
 
 import heapq
@@ -23,6 +23,7 @@ from mqs_flight.planning.route.grid_search import distance_field
 _HEADING_STEP = np.radians(15)
 _MAX_HEADINGS = 200
 _MAX_STRETCH = 3.0  # searched; more only makes needles
+_SIDES = 3  # of the hull, along which stretches are searched
 _LATTICES = ((1 / 5, 4e6, 3), (1 / 9, 16e6, 2))  # the cell as a share of the radius, most states, most guesses
 _GRAZE = 0.6  # of δ + ε: the deepest overlap that a guess may have
 _GRAZE_PRICE = 4.0  # the cost of a step at that depth, in cells
@@ -32,11 +33,13 @@ _MOVES = np.array([(x, y, 0) for x in (-1, 0, 1) for y in (-1, 0, 1) if x or y] 
 
 
 class FootprintSearch:
-    def __init__(self, containment: Containment, inscribed: SlackGrid, start: Floats, goal: Floats) -> None:
-        """`inscribed` is a grid for a disc that lies inside every footprint."""
+    def __init__(
+        self, containment: Containment, inscribed: SlackGrid, start: Floats, goal: Floats, shrinking: bool
+    ) -> None:
+        """`inscribed` is a grid for a disc that lies inside every footprint. `shrinking` replaces stretching."""
         self.containment, self.inscribed, self.start, self.goal = containment, inscribed, start, goal
-        self.shapes = _shapes(containment, start, goal)
-        self.corners = shape.positions(containment.leaders, self.shapes)
+        self.shapes = _shapes(containment, start, goal, shrinking)
+        self.corners = shape.positions(containment.outline, self.shapes)
         self.failures: list[Floats] = []
 
     def avoid(self, configuration: Floats) -> None:
@@ -44,7 +47,7 @@ class FootprintSearch:
         self.failures.append(configuration[shape.CENTRE])
 
     def guesses(self) -> Iterator[Floats]:
-        """Routes (n, 6), from a coarse lattice and then a fine one."""
+        """Routes (n, 7), from a coarse lattice and then a fine one."""
         for share, states, attempts in _LATTICES:
             grid = replace(self.inscribed, anchor=self.start[shape.CENTRE], cell=share * self.containment.radius)
             while grid.size * len(self.shapes) > states:
@@ -105,31 +108,45 @@ def _part_arrays(arena: Arena) -> tuple[Floats, Ints, Floats, Floats]:
     return parts.tree, parts.spans, parts.vertices, parts.prisms
 
 
-def _shapes(containment: Containment, start: Floats, goal: Floats) -> Floats:
-    """(M, 6) configurations about the origin. Headings are not wrapped, so that a goal's full turns are flown."""
+def _shapes(containment: Containment, start: Floats, goal: Floats, shrinking: bool) -> Floats:
+    """(M, 7) configurations about the origin. Headings are not wrapped, so that a goal's full turns are flown."""
     low, high = sorted([start[shape.ROTATION], goal[shape.ROTATION]])
     step = max(_HEADING_STEP, (high - low + 2 * np.pi) / _MAX_HEADINGS)
     spare = np.arange(1, int(0.7 * np.pi / step) + 1) * step
     headings = np.concatenate([low - spare, np.linspace(low, high, 1 + round((high - low) / step)), high + spare])
 
-    # A triangle is narrowest when it is stretched along a side. The opposite stretch makes it shortest.
-    sides = containment.leaders - np.roll(containment.leaders, 1)
-    most = max(0.0, 0.99 * np.log(min(containment.max_stretch, _MAX_STRETCH)))
-    along = most * (sides / np.abs(sides)) ** 2
-    strains: list[complex] = []
-    ends = complex(*start[shape.STRETCH]), complex(*goal[shape.STRETCH])
-    for strain in (*ends, 0j, *along, *along / 2, *-along / 2):
-        if all(abs(strain - other) > 0.04 for other in strains):
-            strains.append(strain)
-    return np.array([(0, 0, 0, heading, strain.real, strain.imag) for heading in headings for strain in strains])
+    ends = [(complex(*end[shape.STRETCH]), float(end[shape.SCALE])) for end in (start, goal)]
+    forms: list[tuple[complex, float]] = []  # the strain, and ln s
+    for strain, size in (*ends, *(_shrunk if shrinking else _stretched)(containment, [size for _, size in ends])):
+        if all(abs(strain - other) + abs(size - other_size) > 0.04 for other, other_size in forms):
+            forms.append((strain, size))
+    return np.array([(0, 0, 0, turn, strain.real, strain.imag, size) for turn in headings for strain, size in forms])
+
+
+def _stretched(containment: Containment, sizes: list[float]) -> list[tuple[complex, float]]:
+    """A polygon is narrowest when it is stretched along a side. The opposite stretch makes it shortest."""
+    directions, widths, _ = containment.sides
+    axes: list[complex] = []
+    for side in np.argsort(widths.round(9), kind="stable") if len(widths) > _SIDES else range(len(widths)):
+        if len(widths) <= _SIDES or all(abs(directions[side] ** 2 - other) > 0.5 for other in axes):
+            axes.append(directions[side] ** 2)
+    size = min(sizes)
+    most = max(0.0, 0.99 * np.log(min(containment.max_compression * np.exp(size), _MAX_STRETCH)))
+    along = most * np.array(axes[:_SIDES])
+    return [(strain, size) for strain in (0j, *along, *along / 2, *-along / 2)]
+
+
+def _shrunk(containment: Containment, sizes: list[float]) -> list[tuple[complex, float]]:
+    """From the larger end's size down to just above the least that is safe."""
+    least = min(0.01 * max(sizes) - 0.99 * np.log(containment.max_compression), *sizes)
+    return [(0j, size) for size in np.linspace(least, max(sizes), 5)]
 
 
 def _shape_gaps(containment: Containment, shapes: Floats) -> Floats:
-    """(M, M) about the metres that a leader moves from one shape to another."""
-    scaled = shapes * shape.metric(containment.leaders)
-    return np.abs(scaled[:, None, shape.ROTATION] - scaled[:, shape.ROTATION]) + np.linalg.norm(
-        scaled[:, None, shape.STRETCH] - scaled[:, shape.STRETCH], axis=2
-    )
+    """(M, M) about the metres that an outer drone moves from one shape to another."""
+    scaled = shapes * containment.metric
+    turns, forms = scaled[:, shape.ROTATION], scaled[:, shape.STRETCH.start :]
+    return np.abs(turns[:, None] - turns) + np.linalg.norm(forms[:, None] - forms, axis=2)
 
 
 def _neighbours(gaps: Floats) -> Ints:
@@ -149,7 +166,7 @@ def _search(
     kinds = len(corners)
     costs, closed = np.zeros(len(slack), np.float32), np.zeros(len(slack), np.uint8)
     body, radius, distance, owner, no_contacts = (
-        np.empty((3, 3)),
+        np.empty((corners.shape[1], 3)),
         np.zeros(1),
         np.empty(1),
         np.empty(1, np.int64),
@@ -181,7 +198,7 @@ def _search(
                 continue
             if np.isnan(slack[other]):
                 distance[0] = max(1.2 * margin, cell)
-                for corner in range(3):
+                for corner in range(len(body)):
                     for axis in range(3):
                         body[corner, axis] = value = centres[place, axis] + corners[form, corner, axis]
                         distance[0] = min(distance[0], min(value - bounds[0, axis], bounds[1, axis] - value))

@@ -10,7 +10,6 @@ from mqs_flight.model.errors import InputError, NoSafePlanError
 from mqs_flight.model.geometry import queries
 from mqs_flight.model.mission import Mission
 from mqs_flight.model.progress import Progress
-from mqs_flight.planning.feasibility import station_name
 from mqs_flight.planning.formation import shape
 from mqs_flight.planning.route import refusals
 from mqs_flight.planning.route.clearance_grid import SlackGrid
@@ -21,6 +20,7 @@ from mqs_flight.planning.route.smoothing import smooth_path
 MAX_NODES = 16_000_000  # of a grid that the mission asks for
 _AUTOMATIC_NODES = 3_000_000  # of one that the planner picks
 _SHORT_DETOUR = 1.15  # a footprint goes the disc's way unless that is longer than the shortest by this factor
+_WORTH_SHRINKING = 1.05  # the least factor by which a footprint must be able to shrink, for that to be searched
 
 
 class Router:
@@ -28,7 +28,10 @@ class Router:
 
     def __init__(self, mission: Mission, containment: Containment, progress: Progress) -> None:
         self.containment, self.progress = containment, progress
-        self.stations = np.array([shape.configuration(goal) for goal in (mission.start, *mission.goals)])
+        self.stations = np.array([shape.configuration(goal) for goal in mission.stations])
+        self.legs = range(len(self.stations) - 1)
+        self._mission = mission
+        self._routes: dict[int, Floats] = {}
         self.bend_m = 0.7 * mission.planner.max_speed**2 / mission.planner.max_acceleration
         self._grids: dict[tuple[RoundBody, float], SlackGrid] = {}
         things = np.vstack([queries.obstacle_corners(mission.arena), self.stations[:, shape.CENTRE]])
@@ -54,10 +57,19 @@ class Router:
         return self._grids[body, cell]
 
     def route(self, leg: int) -> Floats:
-        """(n, 6) with few corners, at any angle."""
+        """(n, 7) with few corners, at any angle."""
+        first = leg and (leg - 1) % len(self._mission.goals) + 1  # the same leg in the first lap that has it
+        if first not in self._routes:
+            self._routes[first] = self._new_route(first)
+        return self._routes[first] + (self.stations[leg] - self.stations[first])  # laps differ by whole turns
+
+    def way(self, leg: int) -> str:
+        return f"from {self._mission.station_name(leg)} to {self._mission.station_name(leg + 1)}"
+
+    def _new_route(self, leg: int) -> Floats:
         if self.is_direct(leg):
             return self.stations[leg : leg + 2]
-        self.progress(f"Searching a route to {station_name(leg + 1)}", None)
+        self.progress(f"Searching a route {self.way(leg)}", None)
         route = self._footprint_route(leg) if self.containment.kind == "footprint" else self._round_route(leg)
         return self._straightened(route, self.needed_slack(leg))
 
@@ -80,23 +92,31 @@ class Router:
             yield (grid := self.grid(body, grid.cell / 2))
 
     def _round_route(self, leg: int) -> Floats:
-        start, goal = self.stations[leg : leg + 2]
-        ends = start[shape.CENTRE], goal[shape.CENTRE]
-        for grid in self._finer_grids(self.containment.round_body):
-            if (route := self._grid_route(grid, leg)) is not None:
+        """Where the ends differ in scale, it is searched for the smaller: the larger can shrink where it stands."""
+        ends = self.stations[leg : leg + 2]
+        if ends[0, shape.SCALE] == ends[1, shape.SCALE]:
+            return self._route_at_one_scale(leg, *ends)
+        small = ends.copy()
+        small[:, shape.STRETCH.start :] = ends[ends[:, shape.SCALE].argmin(), shape.STRETCH.start :]
+        return np.vstack([ends[0], self._route_at_one_scale(leg, *small), ends[1]])
+
+    def _route_at_one_scale(self, leg: int, start: Floats, goal: Floats) -> Floats:
+        containment, ends = self.containment.at_scale_of(start), (start[shape.CENTRE], goal[shape.CENTRE])
+        for grid in self._finer_grids(containment.round_body):
+            if (route := self._grid_route(grid, start, goal)) is not None:
                 return route
             if not grid.may_connect(*ends):
-                reason = refusals.blocked(self.containment, leg, grid.barrier(*ends))
+                reason = refusals.blocked(containment, self.way(leg), grid.barrier(*ends))
                 break
             route, tightest = self._repaired(shape.spread_evenly(grid.widest_route(*ends), start, goal))
             if tightest is None:
                 return route
-            reason = refusals.too_narrow(self.containment, leg, grid, tightest)
+            reason = refusals.too_narrow(containment, self.way(leg), grid, tightest)
         raise NoSafePlanError(reason + self._smaller_volume_hint(leg))
 
-    def _grid_route(self, grid: SlackGrid, leg: int) -> Floats | None:
-        start, goal = self.stations[leg : leg + 2]
-        nodes = grid.safe_route(start[shape.CENTRE], goal[shape.CENTRE], self.needed_slack(leg))
+    def _grid_route(self, grid: SlackGrid, start: Floats, goal: Floats) -> Floats | None:
+        needed = self.containment.needed_slack(np.array([start, goal]))
+        nodes = grid.safe_route(start[shape.CENTRE], goal[shape.CENTRE], needed)
         if nodes is None:
             return None
         return shape.spread_evenly(
@@ -104,36 +124,44 @@ class Router:
         )
 
     def _footprint_route(self, leg: int) -> Floats:
-        containment, (start, goal) = self.containment, self.stations[leg : leg + 2]
+        """It turns and stretches the formation, and shrinks it only if that is not enough."""
+        start, goal = self.stations[leg : leg + 2]
+        containment = self.containment.at_scale_of(self.stations[leg : leg + 2])
         ends = start[shape.CENTRE], goal[shape.CENTRE]
         inner = self._inscribed_grid()
         if not inner.may_connect(*ends):
-            raise NoSafePlanError(refusals.blocked(containment, leg, inner.barrier(*ends)))
+            raise NoSafePlanError(refusals.blocked(containment, self.way(leg), inner.barrier(*ends)))
         outer = self.grid(containment.round_body, self.cell)
         as_disc = None
-        if replace(containment, kind="disc").slack(np.array([start, goal])).min() >= containment.reserve:
-            as_disc = self._grid_route(outer, leg)
-        if as_disc is not None and self._is_short(as_disc, self._grid_route(inner, leg)):
+        if (
+            replace(containment, kind="disc", unit_reach=np.inf).slack(np.array([start, goal])).min()
+            >= containment.reserve
+        ):
+            as_disc = self._grid_route(outer, start, goal)
+        if as_disc is not None and self._is_short(as_disc, self._grid_route(inner, start, goal)):
             return as_disc
 
-        search = FootprintSearch(containment, inner, start, goal)
+        has_room_to_shrink = (
+            containment.max_compression * shape.scale(self.stations[leg : leg + 2]).max() > _WORTH_SHRINKING
+        )
+        may_shrink = has_room_to_shrink and as_disc is None and self._mission.planner.method != "paper"
         tightest = None
-        for guess in search.guesses():
-            self.progress(f"Turning and squeezing the formation on the way to {station_name(leg + 1)}", None)
-            route, failure = self._repaired(guess)
-            if failure is None:
-                return route
-            search.avoid(failure)
-            tightest = failure if tightest is None else tightest
+        for shrinking in (False, True) if may_shrink else (False,):
+            search = FootprintSearch(containment, inner, start, goal, shrinking)
+            for guess in search.guesses():
+                self.progress(f"Turning and squeezing the formation on the way {self.way(leg)}", None)
+                route, failure = self._repaired(guess)
+                if failure is None:
+                    return route
+                search.avoid(failure)
+                tightest = failure if tightest is None else tightest
         if as_disc is not None:
             return as_disc
-        raise NoSafePlanError(refusals.cannot_squeeze(containment, leg, outer.barrier(*ends), tightest))
+        raise NoSafePlanError(refusals.cannot_squeeze(containment, self.way(leg), outer.barrier(*ends), tightest))
 
     def _inscribed_grid(self) -> SlackGrid:
-        """For a disc inside the footprint whatever its shape: a centroid is a third of an altitude from each side."""
-        body = replace(
-            self.containment.round_body, disc=self.containment.least_width / 3, growth=self.containment.margin
-        )
+        """For a disc that lies inside the footprint whatever its shape."""
+        body = RoundBody(self.containment.least_inner_radius, self.containment.margin, self.containment.margin)
         for grid in self._finer_grids(body):
             if grid.uncertainty < 0.8 * body.growth:  # fine enough for a thin wall to show
                 break
@@ -149,7 +177,7 @@ class Router:
     def _repaired(self, guess: Floats) -> tuple[Floats, Floats | None]:
         """Eases a route that grazes obstacles off them. Returns its samples, and where it fails if it does."""
         path, failure = smooth_path(self.containment, [guess], min(self.bend_m, self.containment.radius / 4))
-        return path.curve(np.linspace(0, path.length, self.containment.sample_count(path.length))), failure
+        return path.samples(self.containment), failure
 
     def _straightened(self, route: Floats, needed: float) -> Floats:
         """From each corner, goes straight to a far point of the route that is in plain sight."""

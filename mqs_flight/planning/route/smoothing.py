@@ -1,10 +1,11 @@
 """Turns routes with corners into one smooth path, by pulling a spline taut against the obstacles.
 
-The spline runs through configurations, so it keeps the area. It minimises ∫ |q′|² + ℓ² |q″|² plus a penalty on
-every contact nearer than a buffer, by Gauss-Newton steps. The penalty is not trusted: the result is swept.
+The spline runs through configurations, and changes the scale only where its route does. It minimises
+∫ |q′|² + ℓ² |q″|² plus a penalty on every contact nearer than a buffer, by Gauss-Newton steps. The penalty is not
+trusted: the result is swept.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,30 +25,41 @@ _MAX_SAMPLES = 8000
 _STAGES = ((10, 0.1), (100, 0.1), (3e3, 0.04), (1e5, 0.02))  # stiffness × (δ + ε)², and buffer / (δ + ε)
 _ITERATIONS = 60
 _PIN = 1e9  # the stiffness that holds the path on a goal, × (δ + ε)
-_STRETCH_RESERVE = 0.003  # of ln σ, for the fitting error
+_COMPRESSION_RESERVE = 0.003  # of ln (σ / s), for the fitting error
 
 
 @dataclass(frozen=True, eq=False)
 class Path:
-    """Configurations (..., 6) as a function of u, which is roughly the metres that a leader has flown."""
+    """Configurations (..., 7) as a function of u, which is roughly the metres that an outer drone has flown."""
 
-    curve: BSpline
+    curve: Callable[[Floats], Floats]
     corners: Floats  # the u of the route's waypoints, from 0 to the end
+    shortest_span: float  # of u, among the curve's polynomial pieces
 
     @property
     def length(self) -> float:
         return float(self.corners[-1])
 
+    def samples(self, containment: Containment) -> Floats:
+        """(n, 7) as many as a sweep wants."""
+        return self.curve(np.linspace(0, self.length, containment.sample_count(self.length)))
+
 
 def straight_path(containment: Containment, start: Floats, goal: Floats) -> Path:
-    ends = np.array([0, np.linalg.norm((goal - start) * shape.metric(containment.leaders))])
-    return Path(BSpline(np.repeat(ends, 2), np.array([start, goal]), 1), ends)
+    ends = np.array([0, np.linalg.norm((goal - start) * containment.metric)])
+    return Path(BSpline(np.repeat(ends, 2), np.array([start, goal]), 1), ends, ends[1])
+
+
+def compression_limit(containment: Containment, stations: Floats) -> float:
+    """The most that ln (σ / s) may be on a path through these configurations."""
+    asked = np.log(shape.compression(stations).max())
+    return float(max(np.log(containment.max_compression) - _COMPRESSION_RESERVE, asked))
 
 
 def smooth_path(
     containment: Containment, legs: Sequence[Floats], bend_m: float, fineness: int = 1
 ) -> tuple[Path, Floats | None]:
-    """One path through the ends of polylines (n, 6), which may graze obstacles; `bend_m` is ℓ.
+    """One path through the ends of polylines (n, 7), which may graze obstacles; `bend_m` is ℓ.
 
     Also returns None if the path is safe, else the configuration at which it is least so.
     """
@@ -57,7 +69,7 @@ def smooth_path(
     for stiffness, buffer in _STAGES:
         relaxed = band.relax(controls, stiffness / containment.margin**2, buffer * containment.margin)
         path = band.path(relaxed)
-        samples = path.curve(np.linspace(0, path.length, containment.sample_count(path.length)))
+        samples = path.samples(containment)
         slack = containment.sweep_slack(samples)
         roomy = min(buffer * containment.margin / 2, band.room.min()) if stiffness == _STAGES[0][0] else needed
         if slack.min() >= max(needed, roomy):
@@ -68,10 +80,10 @@ def smooth_path(
 
 
 class _Band:
-    """The unknowns are control points (n, 6), each number scaled to metres."""
+    """The unknowns are control points (n, 7), each number scaled to metres."""
 
     def __init__(self, containment: Containment, legs: Sequence[Floats], bend_m: float, fineness: int) -> None:
-        self.containment, self.scale = containment, shape.metric(containment.leaders)
+        self.containment, self.scale = containment, containment.metric
         self.stations = np.array([legs[0][0], *(leg[-1] for leg in legs)])
         route = np.vstack([legs[0][:1], *(leg[1:] for leg in legs)]) * self.scale
         self.corners = shape.distances_along(route)
@@ -85,26 +97,27 @@ class _Band:
         samples, self.weights = self._samples(breaks)
         self.basis = self._design(samples)
         goals = self._design(stations_u)
-        self.free = self._fix_ends_and_stretch(goals)
+        self.sizes = self._size_bounds(legs, stations_u)
+        self.free = self._fix_ends_and_shapes(goals)
         pin = _PIN / containment.margin * goals.T
         stiffness = self._stiffness(samples, min(bend_m, np.median(np.diff(stations_u))))
-        self.hessian = sparse.kron(stiffness, np.eye(6), "csr")
-        self.pins = sparse.kron(pin @ goals, np.eye(6), "csr")
+        self.hessian = sparse.kron(stiffness, np.eye(shape.NUMBERS), "csr")
+        self.pins = sparse.kron(pin @ goals, np.eye(shape.NUMBERS), "csr")
         self.pinned = self._pinned(goals)
 
         # The buffer fades in from a start or goal that has less room than it asks for.
         room = containment.slack(self.stations)
         self.room = (room[:, None] + 0.05 * np.abs(samples - stations_u[:, None])).min(axis=0)
-        asked = np.log(shape.stretch(self.stations).max())
-        self.max_strain = max(np.log(containment.max_stretch) - _STRETCH_RESERVE, asked)
+        self.limit = compression_limit(containment, self.stations)
 
     def path(self, controls: Floats) -> Path:
-        """A spline's stretch is at most that of its control points, so those are cut to the limit."""
+        """A spline stays in the hull of its control points, so those are cut to the limits of scale and stretch."""
         configurations = controls / self.scale
-        strains = self._strains(controls)
-        over = strains > self.max_strain
-        configurations[over, shape.STRETCH] *= (self.max_strain / strains[over])[:, None]
-        return Path(BSpline(self.knots, configurations, _DEGREE), self.corners)
+        configurations[:, shape.SCALE] = configurations[:, shape.SCALE].clip(*self.sizes)
+        strains, allowed = np.log(shape.stretch(configurations)), (self.limit + configurations[:, shape.SCALE]).clip(0)
+        over = strains > allowed
+        configurations[over, shape.STRETCH] *= (allowed[over] / strains[over])[:, None]
+        return Path(BSpline(self.knots, configurations, _DEGREE), self.corners, np.diff(np.unique(self.knots)).min())
 
     def relax(self, controls: Floats, stiffness: float, buffer: float) -> Floats:
         free = self.free.ravel()
@@ -161,16 +174,28 @@ class _Band:
         )
         return sum(factor * design.T @ weights @ design for factor, design in terms)
 
-    def _fix_ends_and_stretch(self, goals: sparse.csr_array) -> Bools:
-        """(n, 6) which numbers may move. At a goal where the stretch turns back or nears its limit, it rests."""
+    def _size_bounds(self, legs: Sequence[Floats], stations_u: Floats) -> tuple[Floats, Floats]:
+        """(n,) the least and the greatest ln s of each control point: those of the legs that it shapes."""
+        lows, highs = (np.array([bound(leg[:, shape.SCALE]) for leg in legs]) for bound in (np.min, np.max))
+        first = np.searchsorted(stations_u, self.knots[: -_DEGREE - 1], "right") - 1
+        last = np.searchsorted(stations_u, self.knots[_DEGREE + 1 :], "left") - 1
+        return np.minimum(lows[first], lows[last]), np.maximum(highs[first], highs[last])
+
+    def _fix_ends_and_shapes(self, goals: sparse.csr_array) -> Bools:
+        """(n, 7) which numbers may move. The stretch or scale rests at a goal where it turns back or nears a limit."""
         free = np.ones(self.initial.shape, bool)
         free[[0, -1]] = False
-        changes = np.diff(self.stations[:, shape.STRETCH], axis=0)
-        resting = np.sum(changes[:-1] * changes[1:], axis=1) <= 0
-        resting |= shape.stretch(self.stations[1:-1]) > self.containment.max_stretch**0.8
-        for station, row in zip(self.stations[1:-1][resting], goals.toarray()[1:-1][resting] > 1e-12, strict=True):
-            free[row, shape.STRETCH] = False
-            self.initial[row, shape.STRETCH] = (station * self.scale)[shape.STRETCH]
+        free[self.sizes[0] == self.sizes[1], shape.SCALE] = False
+        inner, changes = self.stations[1:-1], np.diff(self.stations, axis=0)
+        onward, strains = changes[:-1] * changes[1:], np.log(shape.stretch(inner))
+        stretch_rests = onward[:, shape.STRETCH].sum(axis=1) <= 0
+        stretch_rests |= strains > 0.8 * (np.log(self.containment.max_compression) + inner[:, shape.SCALE])
+        scale_rests = (onward[:, shape.SCALE] <= 0) | (stretch_rests & (strains > 0))
+        touched = goals.toarray()[1:-1] > 1e-12
+        for numbers, resting in (shape.STRETCH, stretch_rests), (shape.SCALE, scale_rests):
+            for station, row in zip(inner[resting], touched[resting], strict=True):
+                free[row, numbers] = False
+                self.initial[row, numbers] = (station * self.scale)[numbers]
         return free
 
     def _pinned(self, goals: sparse.csr_array) -> Floats:
@@ -179,8 +204,17 @@ class _Band:
         self.initial += goals.T @ (misses / goals.power(2).sum(axis=1)[:, None])
         return self.initial.ravel()
 
-    def _strains(self, controls: Floats) -> Floats:
-        return np.log(shape.stretch(controls / self.scale))
+    def _excesses(self, controls: Floats) -> tuple[Ints, Floats, Floats]:
+        """For each limit of the shape that a control point passes: the point, the metres, and (C, 7) their gradient."""
+        configurations = controls / self.scale
+        sizes, strains = configurations[:, shape.SCALE], np.log(shape.stretch(configurations))
+        excesses = np.array([strains - sizes - self.limit, self.sizes[0] - sizes, sizes - self.sizes[1]])
+        limit, point = np.nonzero(excesses > 1e-12)
+        gradients = np.zeros((len(point), shape.NUMBERS))
+        outward = configurations[point, shape.STRETCH] / np.maximum(strains[point, None], 1e-12)
+        gradients[:, shape.STRETCH] = outward * (limit == 0)[:, None]
+        gradients[:, shape.SCALE] = np.where(limit == 2, 1, -1)
+        return point, excesses[limit, point] * self.scale[-1], gradients
 
     def _measure(self, controls: Floats, stiffness: float, buffer: float) -> tuple[float, Floats, sparse.csr_array]:
         """The energy, the penalty's residuals, and their derivatives by the flattened control points."""
@@ -190,25 +224,23 @@ class _Band:
         mixes = self.basis[samples]
         residuals, gradients = roots * depths, -roots[:, None] * gradients / self.scale
 
-        excess = (self._strains(controls) - self.max_strain) * self.scale[-1]
-        if len(over := np.flatnonzero(excess > 0)):
+        over, excess, outward = self._excesses(controls)
+        if len(over):
             root = np.sqrt(10 * stiffness * self.containment.radius)
-            outward = controls[over] * (np.arange(6) >= shape.STRETCH.start)
-            outward /= np.linalg.norm(outward, axis=1, keepdims=True)
             mixes = sparse.vstack([mixes, sparse.eye_array(len(controls), format="csr")[over]], "csr")
-            residuals, gradients = np.append(residuals, root * excess[over]), np.vstack([gradients, root * outward])
+            residuals, gradients = np.append(residuals, root * excess), np.vstack([gradients, root * outward])
 
         values = mixes.data[:, None] * np.repeat(gradients, np.diff(mixes.indptr), axis=0)
-        columns = 6 * mixes.indices[:, None] + np.arange(6)
+        columns = shape.NUMBERS * mixes.indices[:, None] + np.arange(shape.NUMBERS)
         jacobian = sparse.csr_array(
-            (values.ravel(), columns.ravel(), 6 * mixes.indptr), (len(residuals), controls.size)
+            (values.ravel(), columns.ravel(), shape.NUMBERS * mixes.indptr), (len(residuals), controls.size)
         )
         flat, off = (controls - controls[0]).ravel(), controls.ravel() - self.pinned
         return flat @ (self.hessian @ flat) + off @ (self.pins @ off) + residuals @ residuals, residuals, jacobian
 
 
 def _contacts(containment: Containment, configurations: Floats, targets: Floats) -> tuple[Ints, Floats, Floats]:
-    """For each contact with less slack than its target: the sample, the shortfall, and (C, 6) the slack's gradient."""
+    """For each contact with less slack than its target: the sample, the shortfall, and (C, 7) the slack's gradient."""
     arena = containment.arena
     points, discs, growths = containment.cores(configurations)
     wanted = growths + targets
@@ -225,4 +257,8 @@ def _contacts(containment: Containment, configurations: Floats, targets: Floats)
     at = configurations[sample]
     offset = (touching - at[:, shape.CENTRE]) @ np.array([1, 1j, 0])
     motion = shape.offset_gradients(shape.references(offset[:, None], at), at)[..., 0]
-    return sample, depths, np.hstack([normals, (motion.real * normals[:, 0] + motion.imag * normals[:, 1]).T])
+    gradients = np.hstack([normals, (motion.real * normals[:, 0] + motion.imag * normals[:, 1]).T])
+    if containment.kind != "footprint":  # the radius follows the scale
+        growth = (containment.radii(at) - containment.radii(at - 1e-6 * np.eye(shape.NUMBERS)[shape.SCALE])) / 1e-6
+        gradients[:, shape.SCALE] = -growth * (1 if containment.kind == "ball" else np.hypot(*normals[:, :2].T))
+    return sample, depths, gradients

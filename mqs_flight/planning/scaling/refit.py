@@ -12,7 +12,7 @@ from mqs_flight.model.errors import NoSafePlanError
 from mqs_flight.model.formation import Formation
 from mqs_flight.model.mission import Goal, Mission
 from mqs_flight.model.settings import FlightSettings, PlannerSettings, SafetySettings
-from mqs_flight.planning.feasibility import column_problems, station_name
+from mqs_flight.planning.feasibility import column_problems
 from mqs_flight.planning.formation import shape
 from mqs_flight.planning.formation.building import UNIT_TRIANGLE, build_formation, largest_delta, sized
 from mqs_flight.planning.route.containment import Containment, mission_containment
@@ -53,7 +53,7 @@ def refitted(mission: Mission, room: Room, remedies: Remedies) -> Mission:
     mapped = [replace(goal, center=rounded(stretch(goal.center))) for goal in (mission.start, *mission.goals)]
     ends = (0, len(mapped) - 1)
     settled = [_settled(goal, scaled, containment, index in ends) for index, goal in enumerate(mapped)]
-    _check_legs(mapped, settled)
+    _check_legs(mission, mapped, settled)
     return replace(scaled, start=settled[0], goals=tuple(settled[1:]))
 
 
@@ -87,13 +87,13 @@ def _spread(followers: int) -> Formation:
 
 
 def _formation(mission: Mission, delta: float, epsilon: float, followers: int | None) -> Formation:
-    elongation = max(goal.elongation for goal in (mission.start, *mission.goals))
+    compression = max(goal.compression for goal in (mission.start, *mission.goals))
     if followers is not None:
-        return sized(_spread(followers), delta, epsilon, elongation)
+        return sized(_spread(followers), delta, epsilon, compression)
     squeezes = mission.safety.containment == "footprint" and (delta, epsilon) == (mission.delta, mission.epsilon)
-    if squeezes and largest_delta(mission.formation, epsilon, elongation) >= delta:
+    if squeezes and largest_delta(mission.formation, epsilon, compression) >= delta:
         return mission.formation  # its spare size is what lets it stretch through a gap
-    return sized(mission.formation, delta, epsilon, elongation)
+    return sized(mission.formation, delta, epsilon, compression)
 
 
 def _check_size(mission: Mission, containment: Containment, room: Room) -> None:
@@ -105,14 +105,14 @@ def _check_size(mission: Mission, containment: Containment, room: Room) -> None:
     across = containment.least_width + 2 * margin if containment.kind == "footprint" else 2 * containment.radius
     if across > min(room.length, room.width):
         raise NoSafePlanError(
-            f"The formation's size binds: to keep its nearest two of {formation.count} drones {formation.d_min:.2f} m "
+            f"The formation's size binds: to keep its nearest two of {formation.count} drones safely "
             f"apart it is {across:.1f} m across, and the room is {min(room.length, room.width):g} m."
         )
 
 
 def _settled(goal: Goal, mission: Mission, containment: Containment, over_floor: bool) -> Goal:
     """At the nearest place that has room, and clear floor if it needs that. Failing that, just inside the walls."""
-    x, y, z = goal.center
+    (x, y, z), containment = goal.center, containment.at_scale_of(shape.configuration(goal))
     ceiling = np.array(mission.arena.max)
     height = float(np.clip(z, LOWEST_M, ceiling[2] - containment.margin - _SPARE_M))
     inside = np.maximum(ceiling[:2] - containment.radius - _SPARE_M, 0)
@@ -139,11 +139,11 @@ def _places_near(own: Floats, pulled_in: Floats, containment: Containment) -> It
         yield places[first : first + _BATCH], min(_SPARE_M, containment.margin) - 2e-3
 
 
-def _check_legs(mapped: list[Goal], settled: list[Goal]) -> None:
+def _check_legs(mission: Mission, mapped: list[Goal], settled: list[Goal]) -> None:
     for leg, pairs in enumerate(zip(pairwise(mapped), pairwise(settled), strict=True)):
         wanted, left = (float(np.hypot(*np.subtract(end.center, begin.center)[:2])) for begin, end in pairs)
         if left < _LEAST_LEG * wanted and wanted > LOWEST_M:
             raise NoSafePlanError(
                 f"The free floor binds: the formation leaves only {left:.1f} m of the {wanted:.1f} m "
-                f"from {station_name(leg)} to {station_name(leg + 1)}."
+                f"from {mission.station_name(leg)} to {mission.station_name(leg + 1)}."
             )

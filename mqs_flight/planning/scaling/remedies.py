@@ -118,7 +118,7 @@ class Fitter:
 def _has_plain_route(mission: Mission, room: Room) -> bool:
     """On one grid. The planner goes on to finer ones, which takes seconds just where a bisection spends its trials."""
     containment = mission_containment(mission)
-    if containment.kind == "footprint":
+    if containment.kind == "footprint" or len({goal.scale for goal in mission.stations}) > 1:
         check_feasible(mission)
         return True
     check_stations(mission, containment)
@@ -127,7 +127,7 @@ def _has_plain_route(mission: Mission, room: Room) -> bool:
     centres = router.stations[:, shape.CENTRE]
     return not column_problems(mission) and all(
         router.is_direct(leg) or grid.safe_route(centres[leg], centres[leg + 1], router.needed_slack(leg)) is not None
-        for leg in range(len(mission.goals))
+        for leg in router.legs[: len(mission.goals) + 1]
     )
 
 

@@ -8,7 +8,7 @@ from mqs_flight.model.errors import NoSafePlanError
 from mqs_flight.model.mission import Goal
 from mqs_flight.planning.motion.fitting import plain_fit
 from mqs_flight.planning.motion.ideal import Move
-from tests.planning.scenes import checked_plan, mission, peak
+from tests.planning.scenes import checked_plan, formation, mission, peak
 
 
 def tour(count, hold_s, x=0.0):
@@ -25,7 +25,7 @@ def test_the_stated_error_covers_the_true_one():
         return np.repeat(np.column_stack([np.cos(angle), np.sin(angle), 0 * t + 1])[:, None], 3, axis=1)
 
     for tolerance in 1e-2, 1e-4:
-        leaders, error = plain_fit([Move(8.0, circle, 0)], tolerance).trajectories()
+        leaders, error = plain_fit([Move(8.0, circle, 0)], formation(), tolerance).trajectories()
         t = np.linspace(0, 8, 20_000)
         true = np.linalg.norm(leaders[0].evaluate(t) - circle(t)[:, 0], axis=1).max()
         assert true <= error <= min(1.2 * true, 1.1 * tolerance)
