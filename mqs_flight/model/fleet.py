@@ -53,5 +53,7 @@ class Fleet:
     positioning: Positioning = field(default_factory=Positioning)
     dongle: str = "2.0"  # 2.0 (with inline mode) | 2.0-legacy | pa
     unsupported: tuple[str, ...] = ()  # what this set-up needs and mqs lacks; any entry bars a real flight
-    notes: tuple[str, ...] = ()  # assumptions made while reading
+    notes: tuple[str, ...] = ()  # assumptions made while reading, and warnings
     source: Path | None = None
+    not_crazyflies: tuple[str, ...] = ()  # those of `unsupported` that bar a dry run too: the mock is a Crazyflie
+    based_on: Path | None = None  # the fleet file of Crazyswarm or Crazyswarm2 that it was read from

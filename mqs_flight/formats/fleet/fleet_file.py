@@ -3,9 +3,12 @@
 from dataclasses import asdict
 from pathlib import Path
 
-from mqs_flight.formats.fleet.checks import checked_drones
-from mqs_flight.formats.fleet.crazyswarm import read_crazyswarm, read_crazyswarm2
-from mqs_flight.formats.fleet.schema import METRES_PER_UNIT, FleetFile
+from mqs_flight.formats.fleet.checks import checked_fleet
+from mqs_flight.formats.fleet.crazyswarm.convert import to_fleet
+from mqs_flight.formats.fleet.crazyswarm.lab import Lab
+from mqs_flight.formats.fleet.crazyswarm.version1 import read_crazyswarm
+from mqs_flight.formats.fleet.crazyswarm.version2 import read_crazyswarm2
+from mqs_flight.formats.fleet.schema import METRES_PER_UNIT, FleetFile, OverridesFile
 from mqs_flight.formats.text.yaml_file import Keys, YamlDocument, dump_yaml
 from mqs_flight.model.arrays import Point
 from mqs_flight.model.errors import InputError
@@ -20,17 +23,41 @@ _OTHER_FILES = {
 
 def load_fleet(path: str | Path) -> Fleet:
     """The enabled drones, in the file's order. A folder stands for its fleet.yaml or crazyflies.yaml."""
-    path = Path(path)
-    document = YamlDocument.read(next((path / name for name in _NAMES_IN_A_FOLDER if (path / name).is_file()), path))
+    path = _in_folder(Path(path), _NAMES_IN_A_FOLDER)
+    if lab := _crazyswarm_lab(path):
+        return to_fleet(lab)
+    document = YamlDocument.read(path)
     if document.top("arena") or document.top("environment"):
         raise document.error((), "is a mission or a map, not a fleet", "mqs init NAME writes a fleet file to edit.")
-    if document.top("robots") or document.top("robot_types"):
-        return read_crazyswarm2(document)
-    if document.top("crazyflies"):
-        return read_crazyswarm(document)
     for key, problem in _OTHER_FILES.items():
         if document.top(key):
             raise document.error((), problem, "Give the crazyflies.yaml beside it; this file is then read too.")
+    return _with_overrides(document, path.parent) if document.top("based_on") else _own_fleet(document)
+
+
+def _in_folder(path: Path, names: tuple[str, ...]) -> Path:
+    return next((path / name for name in names if (path / name).is_file()), path)
+
+
+def _crazyswarm_lab(path: Path) -> Lab | None:
+    document = YamlDocument.read(path, last_key_counts=True)
+    if document.top("robots") or document.top("robot_types"):
+        return read_crazyswarm2(document)
+    return read_crazyswarm(document) if document.top("crazyflies") else None
+
+
+def _with_overrides(document: YamlDocument, folder: Path) -> Fleet:
+    name = document.validate(OverridesFile).based_on
+    path = _in_folder(folder / name, ("crazyflies.yaml",))
+    if not path.is_file():
+        raise document.error(("based_on",), f"there is no file {path}", "The path counts from this file's folder.")
+    if (lab := _crazyswarm_lab(path)) is None:
+        cure = "Name the crazyflies.yaml of Crazyswarm or Crazyswarm2."
+        raise document.error(("based_on",), f"{path} has neither the key robots nor the key crazyflies", cure)
+    return to_fleet(lab, document)
+
+
+def _own_fleet(document: YamlDocument) -> Fleet:
     file = document.validate(FleetFile)
     drones: dict[Keys, FleetDrone] = {
         ("drones", number): FleetDrone(
@@ -42,23 +69,20 @@ def load_fleet(path: str | Path) -> Fleet:
         if entry.enabled
     }
     positioning = file.positioning.positioning()
-    return Fleet(checked_drones(drones, document), positioning, file.dongle, notes=document.notes, source=document.file)
+    fleet = Fleet(tuple(drones.values()), positioning, file.dongle, notes=document.notes, source=document.file)
+    return checked_fleet(fleet, list(drones), document)
 
 
 def _markers(file: FleetFile, number: int, document: YamlDocument) -> tuple[Point, ...]:
     entry, tracking = file.drones[number], file.positioning.tracking
-    markers = entry.markers or file.positioning.markers or ()
-    keys: Keys = ("drones", number, "markers") if entry.markers else ("positioning", "markers")
-    if tracking == "single_marker" and len(markers) > 1:
-        problem = f"lists {len(markers)} markers, but tracking is single_marker"
-        raise document.error(keys, problem, "Give one marker, or write tracking: marker_cloud.")
-    if tracking == "marker_cloud" and len(markers) < 3:
-        cure = "List three or more under markers, as [[x, y, z], ...] in metres from the drone's centre."
-        raise document.error(keys, f"marker_cloud needs the layout of the markers of {entry.name}", cure)
-    if tracking not in ("single_marker", "marker_cloud") and markers:
-        cure = f"Remove them, or write tracking: {'single_marker' if len(markers) == 1 else 'marker_cloud'}."
-        raise document.error(keys, f"markers are given, but tracking is {tracking}", cure)
-    return markers or (ONE_MARKER if tracking == "single_marker" else ())
+    if problem := file.positioning.markers_problem(entry.markers or ()):
+        raise document.error(("drones", number, "markers"), problem)
+    if entry.markers is not None:
+        return entry.markers
+    if tracking == "marker_cloud" and not file.positioning.markers:
+        cure = "List them under positioning, as markers: [[x, y, z], ...] in metres from the drone's centre."
+        raise document.error(("drones", number), f"marker_cloud needs the layout of {entry.name}'s markers", cure)
+    return file.positioning.markers or (ONE_MARKER if tracking == "single_marker" else ())
 
 
 def save_fleet(fleet: Fleet, path: Path) -> None:
@@ -78,7 +102,7 @@ def fleet_text(fleet: Fleet) -> str:
     shared = layouts.pop() if len(layouts) == 1 else None
     if fleet.positioning.system == "onboard":
         del positioning["tracking"]
-    drones = [asdict(drone) | {"markers": None if shared else drone.markers or None} for drone in fleet.drones]
+    drones = [asdict(drone) | {"markers": drone.markers if shared is None else None} for drone in fleet.drones]
     file = FleetFile.model_validate(
         {
             "positioning": positioning | {"units": units, "markers": shared or None},

@@ -16,9 +16,12 @@ from mqs_flight.model.settings import Section
 MAX_LISTED_DRONES = 1000  # with those that are not enabled
 METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
 LIGHTEST_KG, HEAVIEST_KG = 0.01, 0.2
+HEAVIEST_CRAZYFLIE_KG = 0.08  # all that the motors of the Brushless can lift
 MOST_MARKERS = 12  # of one drone
 FARTHEST_MARKER_M, CLOSEST_MARKERS_M = 0.25, 0.003
 
+System = Literal["vicon", "optitrack", "qualisys", "vrpn", "mock", "onboard"]
+DongleKind = Literal["2.0", "2.0-legacy", "pa"]
 Axis = Literal["x", "y", "z", "-x", "-y", "-z"]
 
 
@@ -38,21 +41,20 @@ def _named_with_groups(parameters: dict[str, float]) -> dict[str, float]:
 
 
 def checked_layout(markers: tuple[Point, ...]) -> tuple[Point, ...]:
-    """The markers of one drone: a single one, or enough to give an orientation."""
-    if (farthest := max(math.hypot(*marker) for marker in markers)) > FARTHEST_MARKER_M:
+    if (farthest := max(math.hypot(*marker) for marker in markers or [(0,)])) > FARTHEST_MARKER_M:
         raise ValueError(f"a marker is {farthest:g} m from the drone's centre. Give metres: write 35 mm as 0.035.")
     if any(math.dist(*pair) < CLOSEST_MARKERS_M for pair in itertools.combinations(markers, 2)):
         raise ValueError("two markers are in the same place. List each marker once.")
-    if len(markers) > 1 and np.linalg.matrix_rank(np.subtract(markers, markers[0]), tol=CLOSEST_MARKERS_M / 3) < 2:
-        raise ValueError("markers on one line give no orientation. Give one marker, or three or more off a line.")
     return markers
 
 
-Layout = Annotated[tuple[Point3, ...], Field(min_length=1, max_length=MOST_MARKERS), AfterValidator(checked_layout)]
+Layout = Annotated[tuple[Point3, ...], Field(max_length=MOST_MARKERS), AfterValidator(checked_layout)]
 
 
-class PositioningEntry(Section):
-    system: Literal["vicon", "optitrack", "qualisys", "vrpn", "mock", "onboard"]
+class PositioningKeys(Section):
+    """Any of the keys, to override what Crazyswarm's files say."""
+
+    system: System = "mock"
     host: Annotated[str, Field(max_length=255)] = Positioning.host
     port: Annotated[int, Field(ge=1, le=65535)] | None = Positioning.port
     axes: tuple[Axis, Axis, Axis] = ("x", "y", "z")
@@ -63,6 +65,10 @@ class PositioningEntry(Section):
     tracking: Literal["rigid_body", "single_marker", "marker_cloud", "onboard"] = "rigid_body"
     markers: Layout | None = None  # of every drone that gives none of its own
     multicast: bool | None = Positioning.multicast
+
+
+class PositioningEntry(PositioningKeys):
+    system: System
 
     @model_validator(mode="after")
     def _is_usable(self) -> Self:
@@ -81,28 +87,50 @@ class PositioningEntry(Section):
                 "VRPN carries named bodies, but no unlabelled markers. Define a rigid body for each drone in the "
                 "motion capture software and write tracking: rigid_body, or name the system itself, such as vicon."
             )
+        if problem := self.markers_problem(self.markers or ()):
+            raise ValueError(problem)
         return self
+
+    def markers_problem(self, markers: tuple[Point, ...]) -> str:
+        """Why these markers do not go with this kind of tracking; empty if they do."""
+        if self.tracking == "marker_cloud" or len(markers) <= (self.tracking == "single_marker"):
+            return ""
+        given, suited = ("a marker is", "single_marker") if len(markers) == 1 else ("markers are", "marker_cloud")
+        return f"{given} given, but tracking is {self.tracking}. Remove the markers, or write tracking: {suited}."
 
     def positioning(self) -> Positioning:
         keys = self.model_dump(exclude={"units", "markers"})
         return Positioning(**keys, metres_per_unit=METRES_PER_UNIT[self.units])
 
 
-class DroneEntry(Section):
+class DroneOverride(Section):
     name: Name
-    uri: Name
     body: Name | None = None
     airframe: Literal["cf21", "cf21plus", "cf21bl"] | None = None
     mass_kg: Annotated[float, AfterValidator(_in_kilograms)] | None = None
     position_m: Point3 | None = None
     parameters: Annotated[dict[str, float], AfterValidator(_named_with_groups)] = Field(default_factory=dict)
-    markers: Layout | None = None
+    markers: Layout | None = None  # [] for a rigid body among drones that mqs tracks
     slot: Annotated[int, Field(ge=1, le=MAX_DRONES)] | None = None
     enabled: bool = True
+
+
+class DroneEntry(DroneOverride):
+    uri: Name
 
 
 class FleetFile(Section):
     format: Literal[1] = 1
     positioning: PositioningEntry
-    dongle: Literal["2.0", "2.0-legacy", "pa"] = "2.0"
+    dongle: DongleKind = "2.0"
     drones: Annotated[list[DroneEntry], Field(min_length=1, max_length=MAX_LISTED_DRONES)]
+
+
+class OverridesFile(Section):
+    """A fleet file that points at a lab's Crazyswarm files, and corrects or adds to what they say."""
+
+    format: Literal[1] = 1
+    based_on: Annotated[str, Field(min_length=1, max_length=1000, pattern=r"^[^\x00]*$")]
+    positioning: PositioningKeys | None = None
+    dongle: DongleKind | None = None
+    drones: Annotated[list[DroneOverride], Field(max_length=MAX_LISTED_DRONES)] = Field(default_factory=list)

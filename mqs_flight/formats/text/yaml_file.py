@@ -27,6 +27,13 @@ def dump_yaml(data: object) -> str:
     return yaml.dump(data, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120)
 
 
+def yaml_line(data: object) -> str:
+    """Plain data as YAML on one line, however long."""
+    return yaml.dump([data], Dumper=_Dumper, sort_keys=False, default_flow_style=True, allow_unicode=True, width=10**6)[
+        1:-2
+    ]
+
+
 def newer_format(version: object, known: int) -> str | None:
     """Why a stored format cannot be read, if it is newer than this program."""
     if isinstance(version, int | float) and version > known:
@@ -60,8 +67,8 @@ class YamlDocument:
         self._seen: dict[Keys, tuple[Node, list[Schema]]] = {}
 
     @classmethod
-    def read(cls, path: Path) -> "YamlDocument":
-        root, notes = read_tree(path)
+    def read(cls, path: Path, *, last_key_counts: bool = False) -> "YamlDocument":
+        root, notes = read_tree(path, last_key_counts=last_key_counts)
         return cls(root, path, notes)
 
     def top(self, key: str) -> Node | None:
@@ -69,18 +76,27 @@ class YamlDocument:
         entries = self.root.value if isinstance(self.root.value, dict) else {}
         return next((node for name, node in entries.items() if folded(name) == folded(key)), None)
 
-    def validate(self, model: type[Model]) -> Model:
+    def validate(self, model: type[Model], at: Keys = ()) -> Model:
+        """The whole file, or afterwards the part `at` some keys, which the first model may have left unchecked."""
         schema = _schema_of(model)
-        self._definitions, self._seen = schema.get("$defs", {}), {}
-        if not isinstance(self.root.value, dict):
+        self._definitions = schema.get("$defs", {})
+        if at:
+            data = self._conform(self._seen[at][0], schema, at)
+        elif isinstance(self.root.value, dict):
+            self._check_version(schema)
+            self._seen = {}
+            data = self.data = self._conform(self.root, schema, ())
+        else:
             cure = "Check that it is the right file: its lines should read key: value."
             raise InputError("holds no YAML keys", file=self.file, cure=cure)
-        self._check_version(schema)
-        self.data = self._conform(self.root, schema, ())
         try:
-            return model.model_validate(self.data)
+            return model.model_validate(data)
         except ValidationError as error:
-            raise self._explained(error) from None
+            raise self._explained(error, at) from None
+
+    def has(self, keys: Keys) -> bool:
+        """Whether the file has a value there, after `validate`."""
+        return keys in self._seen
 
     def error(self, keys: Sequence[str | int], problem: str, cure: str = "") -> InputError:
         known = self._known(keys)
@@ -166,9 +182,11 @@ class YamlDocument:
         owners = [name for name, part in sections.items() if part.get("$ref", "").rpartition("/")[2] in homes]
         return f" '{key}' belongs under {' or '.join(owners)}." if owners else ""
 
-    def _explained(self, error: ValidationError) -> InputError:
+    def _explained(self, error: ValidationError, at: Keys) -> InputError:
         """Of a union's complaints, the one from the member that came furthest."""
         problems = error.errors(include_url=False, include_input=False)
+        for problem in problems:
+            problem["loc"] = (*at, *problem["loc"])
         first = self._known(problems[0]["loc"])
         related = [problem for problem in problems if self._known(problem["loc"])[: len(first)] == first]
         problem = max(related, key=lambda p: (len(self._known(p["loc"])), p["type"] in ("missing", "value_error")))

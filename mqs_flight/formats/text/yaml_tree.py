@@ -38,22 +38,24 @@ class Node:
     text: str = ""  # a scalar as it was written
 
 
-def read_tree(path: Path) -> tuple[Node, tuple[str, ...]]:
-    """A file's tree, and a note if a value depends on a guessed code page."""
+def read_tree(path: Path, *, last_key_counts: bool = False) -> tuple[Node, tuple[str, ...]]:
+    """A file's tree, and a note for each guess. A repeated key is an error, unless the last is to count."""
     data = read_bytes(path, limit_bytes=MAX_BYTES)
-    root = parse_tree(decode(data, path), path)
+    repeats: list[str] = []
+    root = parse_tree(decode(data, path), path, repeats=repeats if last_key_counts else None)
     if root.value is None:
         raise InputError("is empty", file=path, cure="Check that it is the right file, and that it was saved.")
-    guessed = next(_not_ascii(root), None) if encoding_of(data) == LEGACY_CODE_PAGE else None
-    if guessed is None:
-        return root, ()
-    return root, (f"{path} is not UTF-8, so {guessed} was read as Windows-1252. If that is wrong, save it as UTF-8.",)
+    notes = [f"{path}, {repeat}. The last one counts." for repeat in repeats[:3]]
+    if encoding_of(data) == LEGACY_CODE_PAGE and (guessed := next(_not_ascii(root), None)):
+        notes.append(f"{path} is not UTF-8, so {guessed} was read as Windows-1252. If that is wrong, save it as UTF-8.")
+    return root, tuple(notes)
 
 
-def parse_tree(text: str, file: Path | None, place: str | None = None) -> Node:
-    """With a `place`, every node stands there instead of on its line."""
+def parse_tree(text: str, file: Path | None, place: str | None = None, repeats: list[str] | None = None) -> Node:
+    """With a `place`, every node stands there instead of on its line. With `repeats`, repeated keys are listed there
+    instead of being refused."""
     text = text.translate(_ODD_SPACES)  # text pasted from a web page
-    builder = _Builder(file, place)
+    builder = _Builder(file, place, repeats)
     try:
         return builder.document(yaml.parse(text, Loader=_LOADER))
     except yaml.MarkedYAMLError as error:
@@ -103,8 +105,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, file: Path | None, pla
 
 
 class _Builder:
-    def __init__(self, file: Path | None, place: str | None) -> None:
-        self._file, self._fixed_place = file, place
+    def __init__(self, file: Path | None, place: str | None, repeats: list[str] | None) -> None:
+        self._file, self._fixed_place, self._repeats = file, place, repeats
         self._anchors: dict[str, tuple[Node, int, int]] = {}  # the node, its count of values, its height
         self._values = 0
         self._deepest = 0
@@ -171,7 +173,9 @@ class _Builder:
                 raise self._error(f"more than the limit of {MAX_KEYS:,} keys stand side by side", event, "Use fewer.")
             if key.text in entries:
                 problem = f"the key '{key.text[:60]}' is repeated (first on {entries[key.text].place})"
-                raise self._error(problem, event, "Keep one of them.")
+                if self._repeats is None:
+                    raise self._error(problem, event, "Keep one of them.")
+                self._repeats.append(f"{key.place}: {problem}")
             entries[key.text] = replace(self._node(next(events), events, depth), place=key.place)
         return self._merged(entries.pop("<<")) | entries if "<<" in entries else entries
 

@@ -1,12 +1,13 @@
 """The rates that a swarm gets from its radios, its split over dongles, and the cure when they are too few."""
 
 import itertools
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from mqs_flight.model.fleet import Fleet
+from mqs_flight.model.fleet import Fleet, FleetDrone
 from mqs_flight.model.formation import LEADERS
-from mqs_flight.model.radio import DONGLES, NO_RADIO, RadioBudget, RadioUri, parse_radio_uri
+from mqs_flight.model.radio import DONGLES, NO_RADIO, RadioBudget, RadioUri, jamming, radio_uris
 from mqs_flight.model.settings import FlightSettings
 from mqs_flight.planning.radio.air_time import TICK_HZ, AirTime, Rates
 
@@ -29,6 +30,7 @@ class _SetUp:
     flight: FlightSettings
     fleet: Fleet  # for its dongle and its positioning
     uris: tuple[RadioUri | None, ...]  # None: not on a radio
+    count: int  # of the mission's drones, virtual ones included
 
     @property
     def onboard(self) -> bool:
@@ -47,15 +49,20 @@ class _SetUp:
         ]
 
     def followers_on(self, air: AirTime) -> int:
-        """At worst: drones get their slots from where they stand, so the leaders may all be on other dongles."""
-        return min(len(air.uris), max(len(self.uris) - LEADERS, 0))
+        """At worst: drones get their slots from where they stand, so the leaders may all be on other dongles, or
+        virtual."""
+        return min(len(air.uris), max(max(self.count, len(self.uris)) - LEADERS, 0))
 
-    def pose_delay(self) -> float:
-        delays = (air.pose_delay(self.followers_on(air)) for air in self.air_times())
+    def pose_delay(self, *, paused: bool = False) -> float:
+        """While the swarm holds, goes home or lands, the leaders get setpoints too."""
+        delays = (air.pose_delay(len(air.uris) if paused else self.followers_on(air)) for air in self.air_times())
         return 0.0 if self.onboard else max(delays, default=WIRED_DELAY_S)
 
     def spread_over(self, radios: int) -> "_SetUp":
-        return replace(self, uris=tuple(_suggested_uri(index, index % radios) for index in range(len(self.uris))))
+        """A fleet's drones that have no radio stay without."""
+        indices = [index for index, uri in enumerate(self.uris) if uri or not self.fleet.drones]
+        spread = {index: _suggested_uri(index, number % radios) for number, index in enumerate(indices)}
+        return replace(self, uris=tuple(map(spread.get, range(len(self.uris)))))
 
     def rates(self, setpoint_hz: float, position_hz: float) -> Rates:
         """Positions go up as poses, or come down as telemetry, whose period is a whole number of 10 ms."""
@@ -65,11 +72,14 @@ class _SetUp:
 
 
 def radio_budget(flight: FlightSettings, count: int, fleet: Fleet | None = None) -> RadioBudget:
-    """The budget for the fleet as its URIs split it, or for `count` drones on the dongles that `flight` asks for."""
+    """The budget for the fleet as its URIs split it, or for `count` drones on the dongles that `flight` asks for.
+
+    `count` is the mission's. A fleet with fewer real drones flies among virtual ones, which use no radio.
+    """
     if fleet is not None:
-        set_up = _SetUp(flight, fleet, _fleet_uris(fleet))
+        set_up = _SetUp(flight, fleet, radio_uris(fleet.drones), count)
     else:
-        set_up = _SetUp(flight, Fleet(drones=()), (None,) * count)
+        set_up = _SetUp(flight, Fleet(drones=()), (None,) * count, count)
         if flight.radios == "auto":
             radios = _fewest_radios(set_up, GOOD_HZ) or _fewest_radios(set_up, LEAST_HZ) or len(CHANNELS)
         else:
@@ -92,7 +102,48 @@ def radio_budget(flight: FlightSettings, count: int, fleet: Fleet | None = None)
         load=max((air.load(rates, set_up.followers_on(air)) for air in air_times), default=0.0),
         problem=" ".join(problems),
         pose_delay_s=set_up.pose_delay(),
+        other_channels=tuple(
+            (radio, channel)
+            for radio, uris in enumerate(dongles.values())
+            for channel in list(dict.fromkeys(uri.channel for uri in uris))[1:]
+        ),
     )
+
+
+def best_carried(flight: FlightSettings, count: int, fleet: Fleet) -> tuple[FleetDrone, ...]:
+    """The `count` drones of a larger fleet that are to fly, in the fleet's order.
+
+    Those that ask for a slot always fly. The rest are the first in the file, unless the radios cannot carry those
+    and can carry others.
+    """
+    wanted = sorted(range(len(fleet.drones)), key=lambda index: fleet.drones[index].slot is None)
+
+    def drones(order: Sequence[int]) -> tuple[FleetDrone, ...]:
+        return tuple(fleet.drones[index] for index in sorted(order[:count]))
+
+    def is_carried(order: Sequence[int]) -> bool:
+        return not radio_budget(flight, count, replace(fleet, drones=drones(order))).problem
+
+    if is_carried(wanted):
+        return drones(wanted)
+    uris = radio_uris(fleet.drones)
+    lightest = sorted(_lightest_first(uris), key=lambda index: fleet.drones[index].slot is None)
+    return drones(lightest if is_carried(lightest) else wanted)
+
+
+def _lightest_first(uris: Sequence[RadioUri | None]) -> list[int]:
+    """An order of the drones that fills the dongles evenly, and each with as few channels as it can."""
+    groups: dict[tuple[str, int, str], list[int]] = {}
+    for index, uri in enumerate(uris):
+        groups.setdefault(uri[:3] if uri else ("", index, ""), []).append(index)
+    cost: dict[int, int] = {}
+    taken: Counter[str] = Counter()
+    for (dongle, _, _), indices in sorted(groups.items(), key=lambda group: -len(group[1])):
+        switching = 2 if taken[dongle] else 1  # a second channel about doubles the time that each drone takes
+        for index in indices:
+            taken[dongle] += 1
+            cost[index] = taken[dongle] * switching if dongle else 0
+    return sorted(range(len(uris)), key=cost.__getitem__)
 
 
 def suggested_uris(budget: RadioBudget) -> list[str]:
@@ -111,23 +162,16 @@ def describe_budget(budget: RadioBudget) -> str:
     rates = f"setpoints {budget.setpoint_hz:.0f} Hz, {poses}telemetry {budget.telemetry_hz:.0f} Hz"
     if not budget.radios:
         return f"no radio: {rates}"
-    split = ", ".join(
-        f"{budget.radio_of.count(radio)} on channel {channel}" for radio, channel in enumerate(budget.channels)
-    )
+    shares = []
+    for radio, first in enumerate(budget.channels):
+        *others, last = [first, *(channel for dongle, channel in budget.other_channels if dongle == radio)]
+        channels = f"channels {', '.join(map(str, others))} and {last}" if others else f"channel {last}"
+        shares.append(f"{budget.radio_of.count(radio)} on {channels}")
+    split = ("; " if budget.other_channels else ", ").join(shares)
     link = "scheduled link (untested on hardware)" if budget.link == "scheduled" else "stock link"
     return (
         f"{link}, {_counted(budget.radios, 'dongle')} ({split}): {rates}, "
         f"delay {budget.delay_s * 1e3:.0f} ms, {budget.load:.0%} of air time"
-    )
-
-
-def _fleet_uris(fleet: Fleet) -> tuple[RadioUri | None, ...]:
-    """`radio://*/` means the dongle that serves the channel: one for each, as in Crazyswarm."""
-    uris = [parse_radio_uri(drone.uri) for drone in fleet.drones]
-    serving = {uri.channel: uri.dongle for uri in uris if uri and uri.dongle != "*"}
-    return tuple(
-        uri._replace(dongle=serving.get(uri.channel, f"*{uri.channel:03}")) if uri and uri.dongle == "*" else uri
-        for uri in uris
     )
 
 
@@ -137,7 +181,7 @@ def _suggested_uri(index: int, radio: int) -> RadioUri:
 
 
 def _fits(set_up: _SetUp, air_times: Sequence[AirTime], rates: Rates) -> bool:
-    """The mission leaves air time to spare, and an abort, which streams the leaders too, still fits."""
+    """The mission leaves air time to spare, and a pause or an abort, which streams the leaders too, still fits."""
     return all(
         air.load(rates, set_up.followers_on(air)) <= MISSION_LOAD and air.load(rates, len(air.uris)) <= 1.0
         for air in air_times
@@ -146,7 +190,7 @@ def _fits(set_up: _SetUp, air_times: Sequence[AirTime], rates: Rates) -> bool:
 
 def _carries(set_up: _SetUp, rate_hz: float) -> bool:
     """Whether positions, and setpoints unless the mission fixes their rate, can come this often, and in time."""
-    if set_up.pose_delay() > LATEST_POSE_S:
+    if set_up.pose_delay(paused=True) > LATEST_POSE_S:
         return False
     asked = set_up.flight.rate_hz
     if asked != "auto":
@@ -197,9 +241,9 @@ def _shortfall(set_up: _SetUp, rates: Rates) -> str:
     asked, position_hz = set_up.flight.rate_hz, rates.pose_hz or rates.telemetry_hz
     if asked != "auto" and rates.setpoint_hz < asked:
         return f"setpoints at {rates.setpoint_hz:.0f} Hz, but flight.rate_hz is {asked:g}"
-    if set_up.pose_delay() > LATEST_POSE_S:
+    if (late_s := set_up.pose_delay(paused=True)) > LATEST_POSE_S:
         return (
-            f"setpoints at {rates.setpoint_hz:.0f} Hz, and poses {set_up.pose_delay() * 1e3:.0f} ms late, "
+            f"setpoints at {rates.setpoint_hz:.0f} Hz, and poses {late_s * 1e3:.0f} ms late, "
             f"but beyond {LATEST_POSE_S * 1e3:.0f} ms a drone can swing out of control"
         )
     return f"setpoints at {rates.setpoint_hz:.0f} Hz and positions at {position_hz:.0f} Hz, but {LEAST_HZ} Hz is needed"
@@ -221,31 +265,33 @@ def _cures(set_up: _SetUp) -> Iterator[str]:
         yield "set flight.link=scheduled (untested on hardware)"
     elif _carries(inline, LEAST_HZ):
         yield "use flight.link=scheduled (untested on hardware) on a Crazyradio 2.0 with firmware 5.1 or later"
+    order = [index for index in _lightest_first(set_up.uris) if set_up.uris[index]] if set_up.fleet.drones else []
+    for real in range(len(order) - 1, 0, -1):
+        fewer = tuple(uri if index in order[:real] else None for index, uri in enumerate(set_up.uris))
+        if _carries(replace(set_up, uris=fewer), LEAST_HZ):
+            yield f"enable only {_counted(real, 'drone')}, and let --virtual fill the other slots"
+            break
 
 
 def _address_problems(set_up: _SetUp) -> Iterator[str]:
     dongle = DONGLES[set_up.fleet.dongle]
     named = [(drone.name, uri) for drone, uri in zip(set_up.fleet.drones, set_up.uris, strict=False)]
     for name, uri in named:
-        if uri and (uri.channel > dongle.highest_channel or uri.data_rate not in dongle.data_rates):
+        if uri and not dongle.reaches(uri):
             yield (
                 f"A {dongle.label} cannot reach {name} on channel {uri.channel} at {uri.data_rate}: give the drone "
-                f"a channel up to {dongle.highest_channel} at 2M, with cfclient."
+                f"a channel up to {dongle.highest_channel} at 2M, with cfclient. If your dongles are of the older "
+                "kind, Crazyradio PA, write dongle: pa in the fleet file."
             )
             break
     if set_up.flight.link != "scheduled":
         return
-    if wired := [name for name, uri in named if not uri]:
+    if wired := [drone.name for drone in set_up.fleet.drones if not drone.uri.startswith(("radio:", "virtual:"))]:
         yield f"The scheduled link drives a Crazyradio, but {wired[0]} has no radio:// URI: set flight.link=stock."
-    pairs = list(itertools.combinations([(name, uri) for name, uri in named if uri], 2))
-    for (name, uri), (other_name, other) in pairs:
-        if uri.dongle != other.dongle and abs(uri.channel - other.channel) < 2:
-            yield (
-                f"{name} and {other_name} are on different dongles but on channels {uri.channel} and "
-                f"{other.channel}, which would jam each other: keep the dongles' channels at least 2 apart, better 10."
-            )
-            break
-    for (name, uri), (other_name, other) in pairs:
+    on_radio = [(name, uri) for name, uri in named if uri]
+    if jam := jamming(on_radio):
+        yield jam
+    for (name, uri), (other_name, other) in itertools.combinations(on_radio, 2):
         if dongle.inline and uri.channel == other.channel and uri.address[-1] == other.address[-1]:
             yield (
                 f"The addresses of {name} and {other_name} both end in {uri.address[-1]:02X}, so each would take the "

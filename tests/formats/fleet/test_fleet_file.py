@@ -55,7 +55,7 @@ def test_format_1_with_every_key(tmp_path):
         FleetDrone("1e3", "radio://1/80/2M/E7E7E7E702", "1e3"),
         FleetDrone("=<b>Süd", "udp://127.0.0.1:19850", "=<b>Süd"),
     )
-    assert (fleet.dongle, fleet.unsupported, fleet.notes) == ("2.0", (), ())
+    assert (fleet.dongle, fleet.unsupported, ["would jam" in note for note in fleet.notes]) == ("2.0", (), [True])
 
 
 def test_the_example_in_the_manual(tmp_path):
@@ -148,10 +148,9 @@ def test_each_kind_of_tracking_is_saved_and_read_back(tmp_path, text):
         (", position_m: [1, 0, 0]", "", "line 9, drones.1: b has no start position"),
         ("[1, 0, 0]", "[1, 0, 0], slot: 4", "b and a both ask for slot 4"),
         (SHARED_LAYOUT, "", "marker_cloud needs the layout"),
-        ("marker_cloud", "single_marker", "line 6, positioning.markers: lists 3 markers"),
+        ("marker_cloud", "single_marker", "line 1, positioning: markers are given, but tracking is single_marker"),
         ("marker_cloud", "rigid_body", "write tracking: marker_cloud"),
         ("[0.03, 0, 0]", "[30, 0, 0]", "Give metres"),
-        ("[0, 0.02, 0]", "[0, 0, 0.005]", "on one line"),
         ("[0, 0.02, 0]", "[0.03, 0, 0]", "in the same place"),
         ("optitrack", "vrpn", "VRPN carries named bodies"),
         ("optitrack", "onboard", "Remove the key tracking"),
@@ -160,3 +159,44 @@ def test_each_kind_of_tracking_is_saved_and_read_back(tmp_path, text):
 def test_each_mistake_in_tracking_has_its_own_message(tmp_path, old, new, message):
     with pytest.raises(InputError, match=f"fleet.yaml.*{re.escape(message)}"):
         load(tmp_path, TRACKED.replace(old, new))
+
+
+def test_kinds_of_tracking_may_be_mixed_and_a_line_of_markers_gives_no_orientation(tmp_path):
+    fleet = load(tmp_path, TRACKED.replace("slot: 4", "markers: []"))
+    assert ([len(drone.markers) for drone in fleet.drones], fleet.positioning.send_orientation) == ([0, 3], True)
+    save_fleet(fleet, fleet.source)
+    assert load_fleet(fleet.source) == fleet
+    assert not load(tmp_path, TRACKED.replace("slot: 4", "markers: [[0, 0, 0]]")).positioning.send_orientation
+    assert not load(tmp_path, TRACKED.replace("[0, 0.02, 0]", "[0, 0, 0.005]")).positioning.send_orientation
+
+
+def with_uris(folder, *uris, more=""):
+    drones = "".join(f"  - {{name: cf{number}, uri: '{uri}'{more}}}\n" for number, uri in enumerate(uris, 1))
+    return load(folder, f"positioning: {{system: vicon, host: localhost}}\ndrones:\n{drones}")
+
+
+@pytest.mark.parametrize(
+    ("radios", "warning"),
+    [
+        (["0/80/2M/01", "1/80/2M/02"], "on channels 80 and 80, .* must be at least 2 apart"),
+        (["0/80/2M/01", "1/81/2M/02"], "on channels 80 and 81, .* must be at least 2 apart"),
+        (["*/80/2M/01", "*/81/2M/02"], "on channels 80 and 81"),
+        (["0/80/2M/01", "0/90/2M/02", "0/70/2M/03", "0/60/2M/04"], "60, 70, 80, 90, .* should share a channel"),
+        (["0/2/2M/E6", "0/3/2M/E6"], "cf1 and cf2 have the same address on the adjacent channels 2 and 3"),
+        (["0/80/2M/01", "1/82/2M/02", "*/80/2M/03"], "^$"),
+        (["0/80/1M/01", "1/81/1M/02"], "^$"),
+    ],
+)
+def test_channels_that_get_in_each_others_way_are_warned_of(tmp_path, radios, warning):
+    fleet = with_uris(tmp_path, *(f"radio://{radio}" for radio in radios))
+    assert re.search(warning, " ".join(fleet.notes)) and not fleet.unsupported
+
+
+def test_a_drone_on_a_cable_cannot_fly(tmp_path):
+    (problem,) = with_uris(tmp_path, "radio://0/80", "USB://0").unsupported
+    assert problem.startswith("cf2 cannot fly: a usb:// URI")
+
+
+def test_what_no_crazyflie_can_lift_is_another_vehicle(tmp_path):
+    fleet = with_uris(tmp_path, "radio://0/80", more=", mass_kg: 0.137")
+    assert fleet.unsupported == fleet.not_crazyflies and "mass_kg is 0.137" in fleet.unsupported[0]

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from mqs_flight.model.fleet import Positioning
 from mqs_flight.model.radio import NO_RADIO, RadioUri, parse_radio_uri
 from mqs_flight.model.settings import FlightSettings
-from mqs_flight.planning.radio.budget import describe_budget, radio_budget, suggested_uris
+from mqs_flight.planning.radio.budget import best_carried, describe_budget, radio_budget, suggested_uris
 from tests.hardware.rig import make_fleet, radio_uris, udp_uris
 from tests.sim.dongle.traffic import Air
 
@@ -62,7 +62,7 @@ def test_the_budget_wastes_little(link, count):
 
 @pytest.mark.parametrize(
     ("link", "count", "radios", "setpoint_hz", "pose_hz"),
-    [("stock", 8, 3, 40, 41), ("scheduled", 8, 1, 100, 53), ("scheduled", 24, 2, 49, 50)],
+    [("stock", 8, 3, 40, 40), ("scheduled", 8, 1, 98, 50), ("scheduled", 24, 2, 48, 49)],
 )
 def test_the_automatic_set_ups(link, count, radios, setpoint_hz, pose_hz):
     budget = radio_budget(FlightSettings(link=link), count)
@@ -94,7 +94,7 @@ def test_a_fixed_rate_is_given_or_refused_and_every_cure_cures(link, count, radi
 
 
 @pytest.mark.parametrize(
-    ("link", "dongle", "most"), [("stock", "2.0", 6), ("scheduled", "pa", 10), ("scheduled", "2.0", 31)]
+    ("link", "dongle", "most"), [("stock", "2.0", 7), ("scheduled", "pa", 10), ("scheduled", "2.0", 31)]
 )
 def test_the_most_drones_on_a_dongle_are_as_documented(link, dongle, most):
     assert for_fleet(radio_uris(2 * most, 2), link, dongle=dongle).problem == ""
@@ -102,7 +102,7 @@ def test_the_most_drones_on_a_dongle_are_as_documented(link, dongle, most):
 
 
 def test_late_poses_are_refused_however_low_the_rate():
-    assert "poses 48 ms late" in radio_budget(FlightSettings(radios=1, rate_hz=5), 8).problem
+    assert "poses 39 ms late" in radio_budget(FlightSettings(radios=1, rate_hz=5), 8).problem
 
 
 def test_a_lower_rate_unloads_the_dongle():
@@ -170,3 +170,37 @@ def test_positions_alone_pack_tighter_than_poses():
 )
 def test_uris(text, parts):
     assert parse_radio_uri(text) == parts
+
+
+def test_the_line_names_every_channel_of_a_dongle():
+    uris = [f"radio://0/{channel}/2M/E7E7E7E7{channel}" for channel in (80, 90, 70, 60)]
+    assert "1 dongle (4 on channels 80, 90, 70 and 60)" in describe_budget(for_fleet(uris))
+
+
+@pytest.mark.parametrize("link", ["stock", "scheduled"])
+@pytest.mark.parametrize("real", [1, 2, 3])
+def test_real_drones_among_virtual_ones_may_all_be_followers(link, real):
+    flight, uris = FlightSettings(link=link), radio_uris(real)
+    budget = radio_budget(flight, 8, make_fleet(uris))
+    padded = radio_budget(flight, 8, make_fleet([*uris, *(f"virtual://{n}" for n in range(8 - real))]))
+    assert padded == replace(budget, radio_of=(0,) * real + (NO_RADIO,) * (8 - real))
+    assert (budget.problem, budget.load <= 0.9) == ("", True)
+    flown = Air(uris, link, loss=0.02).fly(2, budget.setpoint_hz, budget.pose_hz)
+    assert min(flown.setpoint_hz) > 0.93 * budget.setpoint_hz
+    assert flown.delay_s == pytest.approx(budget.delay_s, rel=0.3, abs=0.001)
+
+
+def test_an_overloaded_fleet_is_told_how_many_can_fly_among_virtual_ones():
+    assert "enable only 7 drones, and let --virtual" in for_fleet(radio_uris(8)).problem
+
+
+def test_of_a_larger_fleet_the_first_fly_unless_only_others_can():
+    def chosen(radios, count, slot=None):
+        fleet = make_fleet([f"radio://{radio}/2M/E7E7E7E7{n:02X}" for n, radio in enumerate(radios)])
+        fleet = replace(fleet, drones=(*fleet.drones[:-1], replace(fleet.drones[-1], slot=slot)))
+        return [fleet.drones.index(drone) for drone in best_carried(FlightSettings(), count, fleet)]
+
+    assert chosen(["0/80"] * 4 + ["1/70"], 4) == [0, 1, 2, 3]
+    assert chosen(["0/80"] * 4 + ["1/70"], 4, slot=2) == [0, 1, 2, 4]
+    assert chosen(["0/80"] * 8 + ["1/70"] * 4, 8) == [0, 1, 2, 3, 8, 9, 10, 11]
+    assert chosen(["0/70"] + ["0/80"] * 5, 5) == [1, 2, 3, 4, 5]

@@ -1,0 +1,1 @@
+"""The files of Crazyswarm2 and Crazyswarm, read as those programs read them."""
