@@ -7,6 +7,8 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
+import numpy as np
+
 from mqs_flight.hardware.mocap.stream import StreamServer
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.record import Phase
@@ -109,7 +111,11 @@ class LabServer:
         self.slipped_s += max(behind - _CATCH_UP_S, 0.0)
         lab.advance(wall_s - self.slipped_s)
         for frame in lab.mocap.poll():
-            self._stream.publish(lab.mocap.names, frame.positions, frame.quaternions)
+            markers = frame.markers
+            if markers is None:  # one at the centre of each body, for a client that would rather track markers
+                markers = frame.positions[np.isfinite(frame.positions[:, 0])]
+            captured_s = frame.captured_s + self.slipped_s
+            self._stream.publish(lab.mocap.names, frame.positions, frame.quaternions, markers, captured_s)
 
 
 def _watch(lab: Lab, ports: list[_Port], remark: Callable[[int, str], None]) -> None:

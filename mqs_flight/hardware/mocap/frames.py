@@ -1,20 +1,48 @@
 """From a motion capture system's frames to the flight's: fleet order, arena axes, metres, and nothing stale."""
 
-import threading
-import time
-from collections import deque
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from mqs_flight.flight.ports import Clock, PoseFrame
-from mqs_flight.hardware.mocap.stream import RawFrame
+from mqs_flight.flight.ports import PoseFrame
 from mqs_flight.model.arrays import Floats, Ints
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.fleet import Fleet
 
-_BACKLOG = 256  # frames kept for a reader that has paused; older ones are of no use
 _MAX_NAMES = 1024
-_QUIET_S = 0.5
+_FARTHEST = 1e6  # a kilometre in millimetres; a larger coordinate is no measurement
+
+
+class PacketError(ValueError):
+    """A packet is cut, too large or not of the protocol. Parsers raise nothing else."""
+
+
+class RawFrame(NamedTuple):
+    """A frame in the system's own axes. Lengths are metres wherever the protocol names a unit."""
+
+    number: int
+    names: tuple[str, ...]
+    poses: Floats  # (B, 7): position, then quaternion x y z w; NaN for a body that the system has lost
+    markers: Floats | None = None  # (M, 3)
+    stamp_s: float = math.nan  # of capture, on the server's clock
+    latency_s: float = math.nan  # from capture to sending, if the system reports it
+    flagged: bool = False  # whether the protocol tells a lost body from a tracked one
+
+    def repeats(self, other: "RawFrame") -> bool:
+        """Whether this is the same frame once more."""
+        return (
+            self.number == other.number
+            and not self.stamp_s > other.stamp_s
+            and self.poses.tobytes() == other.poses.tobytes()
+            and np.asarray(self.markers, float).tobytes() == np.asarray(other.markers, float).tobytes()
+        )
+
+
+def needs_cloud(fleet: Fleet) -> bool:
+    """Whether mqs finds any of the drones among the markers itself."""
+    by_markers = fleet.positioning.tracking in ("single_marker", "marker_cloud")
+    return by_markers or any(drone.markers for drone in fleet.drones)
 
 
 def axes_matrix(axes: tuple[str, str, str]) -> Floats:
@@ -25,9 +53,10 @@ def axes_matrix(axes: tuple[str, str, str]) -> Floats:
 
 
 class FrameConverter:
-    """With `drop_repeats`, a body whose seven numbers are the same as last time counts as hidden.
+    """With `drop_repeats`, a body whose seven numbers are the same as last time counts as lost. So does a cloud.
 
     Some servers repeat the last pose of a body that they have lost, and a measurement never repeats to the last bit.
+    One case is spared: a pose that is flagged as tracked and has never varied is a simulator's, of a drone at rest.
     """
 
     def __init__(self, fleet: Fleet, drop_repeats: bool) -> None:
@@ -35,65 +64,54 @@ class FrameConverter:
         matrix = axes_matrix(fleet.positioning.axes)
         self._to_metres = matrix.T * fleet.positioning.metres_per_unit
         self._to_arena = matrix.T * round(np.linalg.det(matrix))  # an axis of rotation flips in a mirror
-        self._last = np.full((len(self._bodies), 7), np.nan) if drop_repeats else None
-        self._names: bytes | None = None
+        self._drop_repeats, self._needs_cloud = drop_repeats, needs_cloud(fleet)
+        self._last = np.full((len(self._bodies), 7), np.nan)
+        self._varied = np.zeros(len(self._bodies), bool)
+        self._last_cloud, self._cloud_varied = b"", False
+        self._names: tuple[str, ...] | None = None
         self._rows: Ints = np.empty(0, int)  # of each drone's body in a frame with those names; -1 if not there
-        self.seen: set[str] = set()
-        self.frozen: list[str] = []  # the bodies that the latest frame only repeated
+        self.seen: frozenset[str] = frozenset()
+        self.frozen: list[str] = []  # what the latest frame only repeated
 
-    def convert(self, raw: RawFrame, arrived_s: float) -> PoseFrame:
+    def convert(self, raw: RawFrame, arrived_s: float, captured_s: float) -> PoseFrame:
         if raw.names != self._names:
-            self._learn(raw)
-        with np.errstate(invalid="ignore"):  # widening a signalling NaN
-            poses = np.vstack([raw.poses, np.full(7, np.nan)])[self._rows]
-        finite = np.isfinite(poses)
-        usable = finite[:, :3].all(axis=1)
-        poses[~finite[:, 3:].all(axis=1), 3:] = 0.0  # no attitude; unlike NaN it compares equal to the last
-        if self._last is not None:
-            usable &= poses[:, :3].any(axis=1)  # all zeros stands for a body that the server has never seen
-            repeated = usable & (poses == self._last).all(axis=1)
+            self._learn(raw.names)
+        poses = np.vstack([raw.poses, np.full(7, np.nan)])[self._rows]
+        plausible = np.abs(poses) < _FARTHEST
+        usable = plausible[:, :3].all(axis=1)
+        poses[~plausible[:, 3:].all(axis=1), 3:] = 0.0  # no attitude; unlike NaN it compares equal to the last
+        frozen = []
+        if self._drop_repeats:
+            usable &= poses[:, :3].any(axis=1)  # all zeros stands for a body that the server does not see
+            same = usable & (poses == self._last).all(axis=1)
+            self._varied |= usable & ~same & ~np.isnan(self._last[:, 0])
             self._last[usable] = poses[usable]
-            self.frozen = [self._bodies[index] for index in np.flatnonzero(repeated)]
-            usable &= ~repeated
+            stale = same & self._varied if raw.flagged else same
+            frozen = [self._bodies[index] for index in np.flatnonzero(stale)]
+            usable &= ~stale
         poses[~usable] = np.nan
         quaternions = np.column_stack([poses[:, 3:6] @ self._to_arena, poses[:, 6]])
         norms = np.linalg.norm(quaternions, axis=1, keepdims=True)
         quaternions /= np.where(np.abs(norms - 1) < 0.01, norms, np.nan)
-        return PoseFrame(arrived_s, poses[:, :3] @ self._to_metres, quaternions)
+        markers = None
+        if self._needs_cloud and raw.markers is not None:
+            markers = raw.markers[(np.abs(raw.markers) < _FARTHEST).all(axis=1) & raw.markers.any(axis=1)]
+            if self._drop_repeats and len(markers) and self._cloud_is_stale(markers.tobytes()):
+                markers, frozen = markers[:0], [*frozen, "the markers"]
+            markers = markers @ self._to_metres
+        self.frozen = frozen
+        return PoseFrame(arrived_s, poses[:, :3] @ self._to_metres, quaternions, captured_s, markers)
 
-    def _learn(self, raw: RawFrame) -> None:
-        names = raw.names.decode(errors="replace").split("\0")[: len(raw.poses)]
-        row_of = {name: row for row, name in enumerate(names)}
-        self._names, self._rows = raw.names, np.array([row_of.get(body, -1) for body in self._bodies], int)
+    def _cloud_is_stale(self, cloud: bytes) -> bool:
+        same = cloud == self._last_cloud
+        self._cloud_varied |= bool(self._last_cloud) and not same
+        self._last_cloud = cloud
+        return same and self._cloud_varied
+
+    def _learn(self, names: tuple[str, ...]) -> None:
+        row_of: dict[str, int] = {}
+        for row, name in enumerate(names):
+            row_of[name] = -1 if name in row_of else row  # of two bodies with one name, neither is believed
+        self._names, self._rows = names, np.array([row_of.get(body, -1) for body in self._bodies], int)
         if len(self.seen) < _MAX_NAMES:
-            self.seen.update(names)
-
-
-class ThreadedSource:
-    """The part of a `PoseSource` that the flight loop calls; a subclass's thread hands it frames."""
-
-    def __init__(self, converter: FrameConverter, clock: Clock, silent_cure: str) -> None:
-        self._converter, self._clock, self._silent_cure = converter, clock, silent_cure
-        self._frames: deque[RawFrame] = deque(maxlen=_BACKLOG)
-        self._latest_s = -np.inf  # on time.perf_counter
-        self._failure = ""
-        self._closing = threading.Event()
-
-    def poll(self) -> list[PoseFrame]:
-        frames = [self._frames.popleft() for _ in range(len(self._frames))]
-        offset_s = self._clock.now() - time.perf_counter()
-        return [self._converter.convert(raw, raw.stamp_s + offset_s) for raw in frames]
-
-    def bodies(self) -> set[str]:
-        return set(self._converter.seen)
-
-    def problem(self) -> str:
-        if time.perf_counter() - self._latest_s > _QUIET_S:
-            return self._failure or self._silent_cure
-        if frozen := self._converter.frozen:
-            return f"The mocap server repeats an old pose for {', '.join(frozen)}. Check that it is tracking, live."
-        return ""
-
-    def _deliver(self, raw: RawFrame) -> None:
-        self._frames.append(raw)
-        self._latest_s, self._failure = raw.stamp_s, ""
+            self.seen |= set(names[:_MAX_NAMES])  # a new set, since another thread reads it

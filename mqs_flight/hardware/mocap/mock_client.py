@@ -1,51 +1,40 @@
 """The client for the stream of `mqs serve`."""
 
-import contextlib
+import math
 import socket
-import threading
-import time
 
 from mqs_flight.flight.ports import Clock
-from mqs_flight.hardware.mocap.frames import FrameConverter, ThreadedSource
+from mqs_flight.hardware.mocap.client import Client
+from mqs_flight.hardware.mocap.frames import PacketError
+from mqs_flight.hardware.mocap.network import LOOPBACK, interface_facing, receive, send, server_address, udp_socket
 from mqs_flight.hardware.mocap.stream import RENEW_S, SUBSCRIBE, decode_frame
 from mqs_flight.model.errors import RefusedError
 from mqs_flight.model.fleet import Fleet
 
-_LISTEN_S = 0.05
-_RESTART_S = 0.5  # after this long without a frame, a lower frame number is a new server's
 
-
-class MockStreamSource(ThreadedSource):
-    """Frames are numbered, so a stale one shows by its number; a noiseless body at rest may repeat its pose."""
+class MockClient(Client):
+    """A repeated pose is believed, since a mock without noise gives one for a drone at rest."""
 
     def __init__(self, fleet: Fleet, clock: Clock) -> None:
-        host, port = fleet.positioning.host or "127.0.0.1", fleet.positioning.port
-        if not port or not 0 < port < 65536:
+        host, port = server_address(fleet.positioning)
+        if not port:
             raise RefusedError("The mock mocap needs a port. Use the fleet file that `mqs serve` writes.")
-        cure = f"No frames come from the mock mocap at {host}:{port}. Start `mqs serve`, and use its fleet file."
-        super().__init__(FrameConverter(fleet, drop_repeats=False), clock, cure)
-        self._thread = threading.Thread(target=self._listen, args=(host, port), name="mocap", daemon=True)
-        self._thread.start()
+        self._host, self._port = host or LOOPBACK, port
+        cure = "`mqs serve` is running, and that this is the fleet file that it wrote"
+        super().__init__(fleet, clock, f"the mock mocap at {self._host}:{port}", cure, drop_repeats=False)
+        self.protocol = "the simulated stream of mqs serve"
 
-    def close(self) -> None:
-        self._closing.set()
-        self._thread.join(4 * _LISTEN_S)
-
-    def _listen(self, host: str, port: int) -> None:
-        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as channel:
-            try:
-                channel.connect((host, port))
-            except (OSError, UnicodeError) as error:
-                self._failure = f"The mock mocap's host {host!r} cannot be reached: {error}."
-                return
-            channel.settimeout(_LISTEN_S)
-            subscribed_s, number = -RENEW_S, -1
+    def _connect_and_read(self) -> None:
+        server, subscribed_s = socket.gethostbyname(self._host), -math.inf
+        with udp_socket(interface_facing(server), 0) as channel:
             while not self._closing.is_set():
-                with contextlib.suppress(OSError):  # nothing came, or nobody listens there yet
-                    if time.perf_counter() - subscribed_s >= RENEW_S:
-                        subscribed_s = time.perf_counter()
-                        channel.send(SUBSCRIBE)
-                    raw, now = decode_frame(channel.recv(65536)), time.perf_counter()
-                    if raw and (raw.number > number or now - self._latest_s > _RESTART_S):
-                        number = raw.number
-                        self._deliver(raw._replace(stamp_s=now))
+                if self._clock.now() - subscribed_s >= RENEW_S:
+                    subscribed_s = self._clock.now()
+                    send(channel, SUBSCRIBE, (server, self._port))
+                for datagram, sender in receive([channel]):
+                    arrived_s = self._clock.now()
+                    try:
+                        if self._is_from(server, sender):
+                            self._deliver(decode_frame(datagram), arrived_s)
+                    except PacketError as error:
+                        self._drop(error)

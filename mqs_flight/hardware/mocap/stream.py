@@ -1,82 +1,84 @@
-"""The wire format of motion capture frames, and the loopback server that `mqs serve` streams them from.
+"""Our own wire format for frames, and the loopback server that `mqs serve` streams them from.
 
-A frame is, little-endian: the magic `MQS1`; u32 frame number; float64 time stamp; u16 count of bodies; per body
-seven float32 (x, y, z, then the quaternion's x, y, z, w); then the bodies' names in UTF-8, joined by zero bytes.
+A frame is, little-endian: the magic `MQS2`; u32 frame number; float64 capture time and latency, NaN if unknown;
+u16 count of bodies; i16 count of markers, -1 for no cloud; per body seven float32 (x, y, z, then the quaternion's
+x, y, z, w); per marker three float32; then each body's name in UTF-8 with a zero byte after it.
 A client gets frames over UDP for as long as it keeps sending `SUBSCRIBE` to the server.
 """
 
 import contextlib
-import socket
+import math
 import struct
 import time
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
+from mqs_flight.hardware.mocap.frames import PacketError, RawFrame
+from mqs_flight.hardware.mocap.network import LOOPBACK, send, udp_socket
 from mqs_flight.model.arrays import Floats
 
-MAGIC = b"MQS1"
+MAGIC = b"MQS2"
 SUBSCRIBE = MAGIC + b"subscribe"
 RENEW_S = 0.25  # how often a client subscribes
 _LEASE_S = 5.0
 _MAX_SUBSCRIBERS = 16
-_HEADER = struct.Struct("<4sIdH")
-_BODY_BYTES = 28
+_MAX_MARKERS = 4000  # a frame must fit in a datagram
+_HEADER = struct.Struct("<4sIddHh")
 
 
-class RawFrame(NamedTuple):
-    """A frame in the system's own axes and units."""
-
-    number: int
-    stamp_s: float  # time.perf_counter() when it reached this computer
-    names: bytes  # joined by zero bytes
-    poses: Floats  # (B, 7)
-
-
-def encode_frame(number: int, stamp_s: float, names: Sequence[str], poses: Floats) -> bytes:
-    header = _HEADER.pack(MAGIC, number % 2**32, stamp_s, len(names))
-    return header + poses.astype("<f4").tobytes() + "\0".join(names).encode(errors="replace")
+def encode_frame(frame: RawFrame) -> bytes:
+    markers = np.empty(0) if frame.markers is None else frame.markers[:_MAX_MARKERS]
+    counts = len(frame.names), -1 if frame.markers is None else len(markers)
+    header = _HEADER.pack(MAGIC, frame.number % 2**32, frame.stamp_s, frame.latency_s, *counts)
+    names = "".join(f"{name}\0" for name in frame.names).encode(errors="replace")
+    return header + frame.poses.astype("<f4").tobytes() + markers.astype("<f4").tobytes() + names
 
 
-def decode_frame(data: bytes) -> RawFrame | None:
-    """None for anything that is not a whole frame."""
-    if len(data) < _HEADER.size:
-        return None
-    magic, number, stamp_s, count = _HEADER.unpack_from(data)
-    names = data[_HEADER.size + count * _BODY_BYTES :]
-    if magic != MAGIC or len(data) < _HEADER.size + count * _BODY_BYTES or names.count(0) != max(count - 1, 0):
-        return None
-    return RawFrame(number, stamp_s, names, np.frombuffer(data, "<f4", count * 7, _HEADER.size).reshape(count, 7))
+def decode_frame(data: bytes) -> RawFrame:
+    if len(data) < _HEADER.size or not data.startswith(MAGIC):
+        raise PacketError("it was no frame of this version of mqs")
+    _, number, stamp_s, latency_s, bodies, markers = _HEADER.unpack_from(data)
+    floats = 7 * bodies + 3 * max(markers, 0)
+    *names, rest = data[_HEADER.size + 4 * floats :].decode(errors="replace").split("\0")
+    if len(data) < _HEADER.size + 4 * floats or len(names) != bodies or rest:
+        raise PacketError("it was cut")
+    poses, cloud = np.split(np.frombuffer(data, "<f4", floats, _HEADER.size).astype(float), [7 * bodies])
+    cloud_or_none = cloud.reshape(-1, 3) if markers >= 0 else None
+    return RawFrame(number, tuple(names), poses.reshape(-1, 7), cloud_or_none, stamp_s, latency_s, flagged=True)
 
 
 class StreamServer:
     """Streams frames to subscribers on 127.0.0.1. It never blocks. Raises OSError if the port is taken."""
 
     def __init__(self, port: int = 0) -> None:
-        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        try:
-            self._socket.bind(("127.0.0.1", port))
-        except OSError:
-            self._socket.close()
-            raise
-        self._socket.setblocking(False)
+        self._socket = udp_socket(LOOPBACK, port)
         self.port: int = self._socket.getsockname()[1]
         self._subscribers: dict[tuple[str, int], float] = {}  # when each last asked
         self._number = 0
 
-    def publish(self, names: Sequence[str], positions: Floats, quaternions: Floats) -> None:
-        """Send one frame: (B,), (B, 3) m, (B, 4) x y z w. A body whose position is NaN is left out, as if hidden."""
+    def publish(
+        self,
+        names: Sequence[str],
+        positions: Floats,
+        quaternions: Floats,
+        markers: Floats | None = None,
+        captured_s: float = math.nan,
+    ) -> None:
+        """Send one frame: (B,), (B, 3) m, (B, 4) x y z w, (M, 3) m. A body whose position is NaN is left out.
+
+        `captured_s` may be on any clock that runs in real time; without it, the frame is stamped as it is sent.
+        """
         now = time.perf_counter()
         self._renew(now)
         if not self._subscribers:
             return
         seen = np.flatnonzero(np.isfinite(positions).all(axis=1)).tolist()
         self._number += 1
-        data = encode_frame(self._number, now, [names[i] for i in seen], np.hstack([positions, quaternions])[seen])
+        poses, stamp_s = np.hstack([positions, quaternions])[seen], now if math.isnan(captured_s) else captured_s
+        data = encode_frame(RawFrame(self._number, tuple(names[i] for i in seen), poses, markers, stamp_s))
         for address in self._subscribers:
-            with contextlib.suppress(OSError):  # a datagram may be lost
-                self._socket.sendto(data, address)
+            send(self._socket, data, address)
 
     def close(self) -> None:
         self._socket.close()

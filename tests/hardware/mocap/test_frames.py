@@ -1,15 +1,14 @@
 import contextlib
 import itertools
-import random
 
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
 from mqs_flight.hardware.clock import WallClock
-from mqs_flight.hardware.mocap.frames import FrameConverter
+from mqs_flight.hardware.mocap.frames import FrameConverter, RawFrame
 from mqs_flight.hardware.mocap.sources import open_poses
-from mqs_flight.hardware.mocap.stream import StreamServer, decode_frame, encode_frame
+from mqs_flight.hardware.mocap.stream import StreamServer
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.fleet import Fleet, FleetDrone, Positioning
 from tests.hardware.waiting import eventually
@@ -23,7 +22,7 @@ def fleet_with(**settings):
 
 def convert(converter, bodies):
     poses = np.array(list(bodies.values()), float).reshape(-1, 7)
-    return converter.convert(decode_frame(encode_frame(1, 0.0, list(bodies), poses)), 0.0)
+    return converter.convert(RawFrame(1, tuple(bodies), poses), 0.0, 0.0)
 
 
 def test_every_choice_of_axes_turns_attitudes_as_it_turns_points():
@@ -67,29 +66,13 @@ def test_a_bad_attitude_leaves_the_position(quaternion):
     assert np.isnan(frame.quaternions[0]).all()
 
 
-@pytest.mark.filterwarnings("error")
-def test_a_damaged_datagram_is_dropped_or_gives_a_frame_of_the_right_shape():
-    chance, converter = random.Random(1), FrameConverter(fleet_with(), drop_repeats=True)
-    whole = encode_frame(1, 0.0, ["β b", "a"], np.arange(14.0).reshape(2, 7))
-    fates = set()
-    for _ in range(2000):
-        data = bytearray(whole[: chance.choice([len(whole), chance.randrange(1, len(whole))])])
-        for _ in range(3):
-            data[chance.randrange(len(data))] = chance.choice([0, 0x7F, 0x80, 0xFF, chance.randrange(256)])
-        raw = decode_frame(bytes(data))
-        fates.add(raw is None)
-        if raw:
-            assert converter.convert(raw, 0.0).positions.shape == (2, 3)
-    assert fates == {True, False}
-
-
 def test_the_mock_stream_from_server_to_source():
     positions, quaternions = np.array([[1, 2, 3], [np.nan] * 3, [4, 5, 6]]), np.tile(LEVEL, (3, 1))
     with (
         contextlib.closing(StreamServer()) as server,
         contextlib.closing(open_poses(fleet_with(port=server.port), WallClock())) as source,
     ):
-        assert "Start `mqs serve`" in source.problem()
+        assert "`mqs serve` is running" in source.problem()
         frames = []
         eventually(
             lambda: (

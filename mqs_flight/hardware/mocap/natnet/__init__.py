@@ -1,0 +1,1 @@
+"""OptiTrack, through its NatNet protocol."""

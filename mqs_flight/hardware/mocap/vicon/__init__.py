@@ -1,0 +1,1 @@
+"""Vicon, through the DataStream SDK or the UDP object stream of Tracker."""
