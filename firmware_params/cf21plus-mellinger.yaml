@@ -16,5 +16,5 @@ parameters:
   ctrlMel.kp_z: 1.25
   ctrlMel.kd_z: 0.4
   ctrlMel.ki_z: 0.05
-legacy_parameters:  # before release 2025.09 a full command meant 60 g for the four motors
-  ctrlMel.massThrust: 111500
+legacy_parameters:  # before release 2025.09 a full command gives about 0.124 N per motor
+  ctrlMel.massThrust: 132000

@@ -9,5 +9,5 @@ parameters:
   locSrv.extPosStdDev: 0.001  # as in Crazyswarm2; the firmware's 0.01 tracks worse
   locSrv.extQuatStdDev: 0.05  # a late attitude must weigh little against the gyro
   posCtlPid.thrustBase: 42900  # the command that carries mass_kg
-legacy_parameters:  # before release 2025.09 a full command meant 60 g for the four motors
-  posCtlPid.thrustBase: 35000
+legacy_parameters:  # before release 2025.09 a full command gives about 0.124 N per motor
+  posCtlPid.thrustBase: 41500

@@ -53,7 +53,7 @@ def rms(errors):
 
 
 def simulated(measure, setpoints, controller, **options):
-    profile = load_profile(f"cf21-{controller}")
+    profile = load_profile(f"cf21-{controller}").without_filter_drag()
     return np.mean([measure(fly_alone(setpoints, profile, DEFAULTS, seed, **options)) for seed in SEEDS], axis=0)
 
 
@@ -141,9 +141,9 @@ def downwash(folder):
     count = min(len(t) for t, _, _ in tracks)
     places = np.stack([planned[:count] for _, _, planned in tracks], axis=1)
     velocities, accelerations, _ = derivatives(places)
-    dips, both = [], slice(None)
+    dips, both, profile = [], slice(None), load_profile("cf21-mellinger").without_filter_drag()
     for seed in SEEDS:
-        pair, heights = configured_drones(load_profile("cf21-mellinger"), DEFAULTS, seed, places[0]), []
+        pair, heights = configured_drones(profile, DEFAULTS, seed, places[0]), []
         for state in zip(places, velocities, accelerations, strict=True):
             pair.feed_pose(both, pair.positions, pair.quaternions)
             pair.command_full_state(both, *state)

@@ -8,12 +8,13 @@ from pydantic import AfterValidator, Field, field_validator
 from mqs_flight.formats.bundled import bundled_files
 from mqs_flight.formats.text.yaml_file import dump_yaml, load_model
 from mqs_flight.model.errors import InputError
-from mqs_flight.model.profile import MELLINGER, PID, Profile
+from mqs_flight.model.profile import CONTROLLERS, MASS_PARAMETERS, PID, Profile
 from mqs_flight.model.settings import Section
 from mqs_flight.model.simulation import SimulationSettings
 
 MAX_PARAMETERS = 500  # more than the firmware has
 MAX_VALUE = 3.4e38  # of a float32
+_CHOICES = "1 (PID), 2 (Mellinger) or 5 (Lee)"
 
 
 def _checked_parameters(parameters: dict[str, float]) -> dict[str, float]:
@@ -21,12 +22,12 @@ def _checked_parameters(parameters: dict[str, float]) -> dict[str, float]:
         group, _, rest = name.partition(".")
         if not (group and rest and name.isascii() and name.replace(".", "_", 1).replace("_", "").isalnum()):
             raise ValueError(f"'{name}' is not a firmware parameter's name. Write group.name, as ctrlMel.kp_xy")
-        if name == "ctrlMel.mass":
-            raise ValueError("ctrlMel.mass is written for each drone from its mass. Set mass_kg instead")
+        if name in MASS_PARAMETERS.values():
+            raise ValueError(f"{name} is written for each drone from its mass. Set mass_kg instead")
         if abs(value) > MAX_VALUE:
             raise ValueError(f"{name} is too large for the firmware")
-    if parameters.get("stabilizer.controller", PID) not in (PID, MELLINGER):
-        raise ValueError("stabilizer.controller must be 1 (PID) or 2 (Mellinger): no other can be rehearsed")
+    if parameters.get("stabilizer.controller", PID) not in CONTROLLERS:
+        raise ValueError(f"stabilizer.controller must be {_CHOICES}: no other can be rehearsed")
     return parameters
 
 
@@ -45,7 +46,7 @@ class ProfileFile(Section):
     @classmethod
     def _names_a_controller(cls, parameters: dict[str, float]) -> dict[str, float]:
         if "stabilizer.controller" not in parameters:
-            raise ValueError("stabilizer.controller is missing. Set it to 1 (PID) or 2 (Mellinger)")
+            raise ValueError(f"stabilizer.controller is missing. Set it to {_CHOICES}")
         return parameters
 
     @field_validator("legacy_parameters")

@@ -6,6 +6,7 @@ from mqs_flight.formats.bundled import bundled_files
 from mqs_flight.formats.profile_file import load_profile, save_profile
 from mqs_flight.model.airframe import AIRFRAMES
 from mqs_flight.model.errors import InputError
+from mqs_flight.model.profile import CONTROLLERS, LEE
 from tests.formats.damage import damaged
 
 VERSION_1 = """\
@@ -37,8 +38,8 @@ def test_version_1_is_read(path):
 @pytest.mark.parametrize("name", bundled_files("firmware_params"))
 def test_bundled_profiles_command_the_thrust_that_they_mean_and_survive_saving(name, tmp_path):
     profile = replace(load_profile(name), simulation={"drag_scale": 1.2})
-    assert name == f"{profile.airframe}-{('pid', 'mellinger')[profile.controller - 1]}"
-    for version in (7, 12):
+    assert name == f"{profile.airframe}-{CONTROLLERS[profile.controller]}"
+    for version in () if profile.controller == LEE else (7, 12):  # Lee asks for newtons
         written, per_newton = (
             profile.parameters_for(version),
             65535 / 4 / AIRFRAMES[profile.airframe].full_thrust_n(version),
@@ -55,7 +56,7 @@ def test_bundled_profiles_command_the_thrust_that_they_mean_and_survive_saving(n
         ("format: 1", "format: 2", "newer mqs"),
         ("cf21plus", "cf22", "line 2.*cf21"),
         ("0.035", "35", "line 3"),
-        ("controller: 2", "controller: 5", r"1 \(PID\) or 2"),
+        ("controller: 2", "controller: 3", r"1 \(PID\), 2"),
         ("stabilizer.controller", "stabilizer.estimator", "stabilizer.controller is missing"),
         ("locSrv.extPosStdDev", "ctrlMel.mass", "mass_kg"),
         ("locSrv.extPosStdDev", "extPosStdDev", "group.name"),

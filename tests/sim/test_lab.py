@@ -103,7 +103,7 @@ def test_a_motor_fault_brings_the_drone_down():
 def test_a_battery_fault_shows_in_the_log_and_ends_the_flight():
     lab, clients = hovering("battery:3@0")
     lab.advance(5.5)
-    assert clients[2].read("pm.vbat") < 3.3 < 3.6 < clients[0].read("pm.vbat")
+    assert clients[2].read("pm.vbat") < 3.2 < 3.4 < clients[0].read("pm.vbat")
     lab.advance(45)
     assert lab.vehicles.grounded.tolist() == [False, False, True]
 

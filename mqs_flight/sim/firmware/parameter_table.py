@@ -71,7 +71,11 @@ _INERT: Rows = (
     ("usd", "Br", _zeros("canLog")),
     ("usd", "B", _zeros("logging")),
 )
-_INERT_2026: Rows = (("colorLedBot", "I", _zeros("wrgb8888")), ("colorLedTop", "I", _zeros("wrgb8888")))
+_INERT_2026: Rows = (
+    ("colorLedBot", "I", _zeros("wrgb8888")),
+    ("colorLedTop", "I", _zeros("wrgb8888")),
+    ("ctrlLee", "f", {"Kpos_I_limit": 2}),  # the firmware never reads it
+)
 # These would change a real flight but not the mock's, so changing one draws a remark.
 _NOT_EMULATED: Rows = (
     ("colAv", "B", _zeros("enable")),
@@ -89,6 +93,7 @@ NOT_EMULATED = frozenset(f"{group}.{name}" for group, _, defaults in _NOT_EMULAT
 _PHYSICS_TYPES = {
     "stabilizer.": "B",
     "locSrv.": "f",
+    "ctrlLee.": "f",
     "kalman.initial": "f",
     "posCtlPid.thrust": "Hp",
     "powerDist.": "Ip",
@@ -110,8 +115,6 @@ def parameter_table(airframe: Airframe, protocol: int) -> ParameterTable:
     rows = _EFFECTIVE + _INERT + _NOT_EMULATED + (_EFFECTIVE_2026 + _INERT_2026 if protocol >= 12 else ())
     typed = [(f"{group}.{name}", kind, value) for group, kind, defaults in rows for name, value in defaults.items()]
     typed.append(("pm.lowVoltage", "fp", airframe.low_voltage_v))
-    if protocol >= 12:
-        typed.append(("ctrlLee.mass", "f", airframe.firmware_mass_kg))  # choosing that controller draws the remark
     for name, value in parameter_defaults(airframe, protocol).items():
         typed.append(
             (name, next((kind for start, kind in _PHYSICS_TYPES.items() if name.startswith(start)), "fp"), value)

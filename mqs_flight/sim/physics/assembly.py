@@ -6,8 +6,10 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mqs_flight.flight.guidance.trim import GRAVITY
-from mqs_flight.model.airframe import FULL_COMMAND, REST_HEIGHT_M, Airframe, open_circuit_volts
+from mqs_flight.flight.guidance.trim import GRAVITY, trimmed_mass
+from mqs_flight.model.airframe import FULL_COMMAND, REST_HEIGHT_M, SAG_SPREAD, Airframe, open_circuit_volts
+from mqs_flight.model.arrays import Floats
+from mqs_flight.model.profile import LEE, MELLINGER
 from mqs_flight.model.simulation import SimulationSettings
 from mqs_flight.sim.physics.estimator import FLYING_LINGERS_S
 from mqs_flight.sim.physics.layout import ABSOLUTE, DRONE, NOBODY, STEP_S, Drones
@@ -35,9 +37,9 @@ def factory_drone(airframe: Airframe, protocol_version: int) -> Drones:
         "drag_xy": airframe.drag_n_s_m[0],
         "drag_z": airframe.drag_n_s_m[1],
         "drag_height": airframe.drag_height_m,
+        "edgewise_lift": airframe.edgewise_lift,
         "endurance": airframe.endurance_s,
         "endurance_thrust": airframe.endurance_thrust_n,
-        "sag": airframe.sag_v,
         "motor_health": 1.0,
         "quaternion": (0.0, 0.0, 0.0, 1.0),
         "estimated_quaternion": (0.0, 0.0, 0.0, 1.0),
@@ -75,9 +77,30 @@ def assemble(
     drones["draught"][:, :2] = random.normal(0.0, simulation.draught_m_s, 2)
     streams = random.integers(2**63, size=count + 1, dtype=np.uint64)
     drones["streams"][:, 0], drones["streams"][:, 1] = streams[:count], streams[count]
-    drones["position"][:, 2] = REST_HEIGHT_M
+    sags = [airframe.sag_per_load_v(mass) for airframe, mass in zip(airframes, drones["mass"].tolist(), strict=True)]
+    drones["sag"] = sags * random.uniform(1.0 - SAG_SPREAD, 1.0 + SAG_SPREAD, count)
     drones["by_x"] = np.arange(count)
     return drones
+
+
+def stand_on_floor(drones: Drones, places: ArrayLike, yaws: ArrayLike, tilt: float, level_x: float) -> None:
+    """Put the drones at their x and y, on a floor that rises along +x by `tilt` through z = 0 at x = `level_x`."""
+    slope, position = np.tan(tilt), drones["position"]
+    drones["floor"], drones["floor_slope"] = -slope * level_x, slope
+    position[:, :2] = np.asarray(places, float)[:, :2]
+    position[:, 2] = slope * (position[:, 0] - level_x) + REST_HEIGHT_M
+    halves, sine, cosine = np.asarray(yaws, float) / 2, np.sin(-tilt / 2), np.cos(tilt / 2)
+    parts = (sine * np.sin(halves), sine * np.cos(halves), cosine * np.sin(halves), cosine * np.cos(halves))
+    drones["quaternion"] = np.column_stack(parts)
+
+
+def trim_masses(drones: Drones, sags_m: Floats) -> None:
+    """One round of the flight's trim, for drones that hover `sags_m` (N,) under their setpoints."""
+    for drone, sag_m in zip(drones, sags_m, strict=True):
+        if drone["controller"] == MELLINGER:
+            drone["assumed_mass"] = trimmed_mass(drone["assumed_mass"], drone["kp"][1], sag_m)
+        elif drone["controller"] == LEE:
+            drone["lee_mass"] = trimmed_mass(drone["lee_mass"], drone["lee_mass"] * drone["lee_kp"][2], sag_m)
 
 
 def start_hovering(drones: Drones, positions: ArrayLike) -> None:

@@ -21,7 +21,19 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "_nrt": False,  # kernels allocate nothing, so they need not count references to arrays
 }
-_PHYSICS = ("air", "contacts", "dynamics", "estimator", "kernel", "layout", "mellinger", "noise", "pid", "vectors")
+_PHYSICS = (
+    "air",
+    "contacts",
+    "dynamics",
+    "estimator",
+    "kernel",
+    "layout",
+    "lee",
+    "mellinger",
+    "noise",
+    "pid",
+    "vectors",
+)
 PHYSICS_SOURCES = ("model/airframe.py", "flight/guidance/trim.py", *(f"sim/physics/{name}.py" for name in _PHYSICS))
 
 

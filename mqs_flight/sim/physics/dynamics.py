@@ -5,7 +5,7 @@ import math
 from numba.extending import register_jitable
 
 from mqs_flight.flight.guidance.trim import GRAVITY
-from mqs_flight.model.airframe import FULL_COMMAND, REST_HEIGHT_M, open_circuit_volts
+from mqs_flight.model.airframe import FULL_COMMAND, REST_HEIGHT_M, battery_load, open_circuit_volts
 from mqs_flight.sim.physics.compiler import physics
 from mqs_flight.sim.physics.layout import SLOW_S, STEP_S, Drone
 from mqs_flight.sim.physics.noise import OWN, bell
@@ -27,13 +27,16 @@ ROLL, PITCH, YAW = (-1.0, -1.0, 1.0, 1.0), (-1.0, 1.0, 1.0, -1.0), (-1.0, 1.0, -
 SAFE_TOUCHDOWN_M_S = 1.0
 TOPPLE_COSINE = 0.5  # a drone that meets the floor tilted by more than 60° ends on its back
 AIRBORNE_M = 0.005  # above its resting height a drone counts as having flown
-NOMINAL_VOLTS = 3.65  # under load; where the firmware's battery compensation is exact
-STANDBY_LOAD = 0.04  # the electronics, as a share of the current in hover
-GYRO_NOISE_RAD_S = 0.01  # motor vibration, averaged over one slow round
+NOMINAL_VOLTS = 3.6  # under load; where the firmware's battery compensation is exact
+GYRO_NOISE_RAD_S = 0.03  # motor vibration, averaged over one slow round
 ACCELEROMETER_NOISE_G = 0.01
+# Vibration shifts a gyro's bias in roll and pitch, and rotors vibrate more when they move through the air.
+HOVER_BIAS_FACTOR, CRUISE_BIAS_FACTOR, CRUISE_M_S = 3.5, 11.0, 1.0  # over the bias at rest; no more beyond that speed
+EDGEWISE_M_S = 2.5  # the recordings end at this speed, and the lift that it adds grows no further
 TUMBLE_RAD_S, TUMBLE_DAMPING = 20.0, 0.02  # past this rate the air brakes a spin, per radian
 
 register_jitable(open_circuit_volts)
+register_jitable(battery_load)
 
 
 @physics.inner
@@ -75,14 +78,21 @@ def spin_motors(drone: Drone) -> None:
 
 
 @physics.inner
+def _resting_height(drone: Drone) -> float:
+    return drone.floor + drone.floor_slope * drone.position[0] + REST_HEIGHT_M
+
+
+@physics.inner
 def _touch_down(drone: Drone) -> None:
     """The floor stops the drone dead, on its legs or on its back."""
     speed = math.sqrt(dot(vector(drone.velocity), vector(drone.velocity)))
     drone.touchdown_speed = max(drone.touchdown_speed, speed)
     toppled = not body_axes(quaternion(drone.quaternion))[2][2] > TOPPLE_COSINE
     drone.crashed |= toppled or speed >= SAFE_TOUCHDOWN_M_S
-    level = yaw_turn(yaw_of(quaternion(drone.quaternion)))
-    resting = product(level, (1.0, 0.0, 0.0, 0.0)) if toppled else level
+    half_slope = 0.5 * math.atan(drone.floor_slope)
+    incline = (0.0, -math.sin(half_slope), 0.0, math.cos(half_slope))
+    upright = product(incline, yaw_turn(yaw_of(quaternion(drone.quaternion))))
+    resting = product(upright, (1.0, 0.0, 0.0, 0.0)) if toppled else upright
     # The gyro feels the drone tip onto the floor, although here that takes no time.
     x, y, z, w = quaternion(drone.quaternion)
     tip = product((-x, -y, -z, w), resting)
@@ -93,7 +103,7 @@ def _touch_down(drone: Drone) -> None:
         drone.force_sum[axis] -= dot(axes[axis], vector(drone.velocity)) / STEP_S  # and the accelerometer the blow
     for axis in range(3):
         drone.velocity[axis] = drone.rates[axis] = 0.0
-    drone.position[2], drone.grounded = drone.floor + REST_HEIGHT_M, True
+    drone.position[2], drone.grounded = _resting_height(drone), True
 
 
 @physics.inner
@@ -103,7 +113,9 @@ def move(drone: Drone) -> None:
     q, velocity, wind, rates = quaternion(drone.quaternion), drone.velocity, drone.wind, vector(drone.rates)
     x, y, z = body_axes(q)
     airspeed = (velocity[0] - wind[0], velocity[1] - wind[1], velocity[2] - wind[2])
-    along = thrust - (drone.drag_z - drone.drag_xy) * dot(airspeed, z)
+    axial = dot(airspeed, z)
+    edgewise = min(dot(airspeed, airspeed) - axial * axial, EDGEWISE_M_S**2)
+    along = thrust * (1.0 + drone.edgewise_lift * edgewise) - (drone.drag_z - drone.drag_xy) * axial
     per_mass = 1.0 / drone.mass
     felt = (
         (along * z[0] - drone.drag_xy * airspeed[0]) * per_mass,
@@ -137,18 +149,17 @@ def turn(drone: Drone) -> None:
     rates = drone.rates
     step = small_turn(rates[0] * STEP_S, rates[1] * STEP_S, rates[2] * STEP_S)
     store_unit(drone.quaternion, product(quaternion(drone.quaternion), step))
-    height = drone.position[2] - drone.floor - REST_HEIGHT_M
+    height = drone.position[2] - _resting_height(drone)
     drone.flown |= height > AIRBORNE_M
-    if height < 0.0 and drone.velocity[2] < 0.0:
+    if height < 0.0 and drone.velocity[2] < drone.floor_slope * drone.velocity[0]:
         _touch_down(drone)
 
 
 @physics.inner
 def drain_battery(drone: Drone) -> None:
-    """One slow round. Power grows with thrust to the power 1.5, and the voltage sags with the current."""
+    """One slow round. The voltage sags with the current."""
     force = drone.motor_force
-    share = (force[0] + force[1] + force[2] + force[3]) / drone.endurance_thrust
-    load = STANDBY_LOAD + (1.0 - STANDBY_LOAD) * share * math.sqrt(share)
+    load = battery_load((force[0] + force[1] + force[2] + force[3]) / drone.endurance_thrust)
     drone.charge = max(drone.charge - load * SLOW_S / drone.endurance, -0.03)
     volts = drone.volts = max(open_circuit_volts(drone.charge) - drone.sag * load, 0.0)
     a, b, c, d = quaternion(drone.thrust_by_volts)
@@ -159,8 +170,12 @@ def drain_battery(drone: Drone) -> None:
 @physics.inner
 def shake_sensors(drone: Drone) -> None:
     """One slow round. Still motors leave a tenth of the noise."""
-    level = drone.imu_noise * (1.0 if drone.idle_time == 0.0 else 0.1)
+    level, shift = 0.1 * drone.imu_noise, 1.0
+    if drone.idle_time == 0.0:
+        cruising = min(dot(vector(drone.velocity), vector(drone.velocity)) / CRUISE_M_S**2, 1.0)
+        level, shift = drone.imu_noise, HOVER_BIAS_FACTOR + (CRUISE_BIAS_FACTOR - HOVER_BIAS_FACTOR) * cruising
     for axis in range(3):
-        drone.gyro_error[axis] = drone.gyro_bias[axis] + level * GYRO_NOISE_RAD_S * bell(drone.streams, OWN)
+        bias = drone.gyro_bias[axis] * (shift if axis < 2 else 1.0)
+        drone.gyro_error[axis] = bias + level * GYRO_NOISE_RAD_S * bell(drone.streams, OWN)
         noise = level * ACCELEROMETER_NOISE_G * bell(drone.streams, OWN)
         drone.accelerometer_error[axis] = drone.accelerometer_bias[axis] + noise

@@ -2,14 +2,25 @@
 
 This is the firmware's extended Kalman filter with the cross terms between axes left out, which leaves one filter over
 position, velocity and tilt for x and y alike, and one over height, climb and yaw. Like the original it knows no
-timestamps, rejects nothing, and in flight takes thrust for the only force, so that it mistakes drag for tilt.
+timestamps, rejects nothing, and in flight reads only the accelerometer's z axis. It mistakes drag for tilt, except for
+the drag that `kalman.dragB_*` tell it of.
 """
 
 from mqs_flight.flight.guidance.trim import GRAVITY
 from mqs_flight.model.arrays import Floats, Point
 from mqs_flight.sim.physics.compiler import physics
 from mqs_flight.sim.physics.layout import COMPLEMENTARY, KALMAN, PERFECT, POSE_MEASURED, SLOW_S, SLOW_STEPS, Drone
-from mqs_flight.sim.physics.vectors import body_axes, clamp, product, quaternion, small_turn, store_unit, yaw_turn
+from mqs_flight.sim.physics.vectors import (
+    body_axes,
+    clamp,
+    dot,
+    product,
+    quaternion,
+    small_turn,
+    store_unit,
+    vector,
+    yaw_turn,
+)
 
 MIN_VARIANCE, MAX_VARIANCE = 1e-6, 100.0
 INITIAL_VARIANCE = 1e-4  # of velocity and attitude
@@ -32,14 +43,14 @@ def _reset(drone: Drone) -> None:
 
 
 @physics.inner
-def _spread(p: Floats, block: int, lift: float, acceleration_noise: float, gyro_noise: float) -> None:
-    """P ← F P Fᵀ + Q over one round; `lift` is the acceleration per radian of the block's angle."""
+def _spread(p: Floats, block: int, lift: float, drag: float, acceleration_noise: float, gyro_noise: float) -> None:
+    """P ← F P Fᵀ + Q over one round; `lift` is the acceleration per radian of the block's angle; `drag` is in 1/s."""
     for k in range(3):
         p[block, 0, k] += SLOW_S * p[block, 1, k]
-        p[block, 1, k] += SLOW_S * lift * p[block, 2, k]
+        p[block, 1, k] += SLOW_S * (lift * p[block, 2, k] - drag * p[block, 1, k])
     for k in range(3):
         p[block, k, 0] += SLOW_S * p[block, k, 1]
-        p[block, k, 1] += SLOW_S * lift * p[block, k, 2]
+        p[block, k, 1] += SLOW_S * (lift * p[block, k, 2] - drag * p[block, k, 1])
     p[block, 1, 1] += acceleration_noise * acceleration_noise * NOISE_PERIOD_S * SLOW_S
     p[block, 2, 2] += gyro_noise * gyro_noise * NOISE_PERIOD_S * SLOW_S
 
@@ -61,9 +72,12 @@ def _predict(drone: Drone) -> None:
     flying = drone.idle_time < FLYING_LINGERS_S
     q, force, turn = quaternion(drone.estimated_quaternion), drone.force_sum, drone.gyro_sum
     x, y, z = body_axes(q)
+    drag, velocity = vector(drone.assumed_drag) if flying else (0.0, 0.0, 0.0), vector(drone.estimated_velocity)
+    forward = -drag[0] * dot(velocity, x) if flying else force[0] / SLOW_STEPS
+    left = -drag[1] * dot(velocity, y) if flying else force[1] / SLOW_STEPS
+    up = force[2] / SLOW_STEPS - drag[2] * dot(velocity, z)
     for axis in range(3):
-        sideways = 0.0 if flying else x[axis] * force[0] + y[axis] * force[1]
-        acceleration = (sideways + z[axis] * force[2]) / SLOW_STEPS - GRAVITY * (axis // 2)
+        acceleration = x[axis] * forward + y[axis] * left + z[axis] * up - GRAVITY * (axis // 2)
         drone.estimated_position[axis] += SLOW_S * (drone.estimated_velocity[axis] + 0.5 * SLOW_S * acceleration)
         drone.estimated_velocity[axis] += SLOW_S * acceleration
     span = SLOW_S / SLOW_STEPS
@@ -73,8 +87,8 @@ def _predict(drone: Drone) -> None:
         q = (q[0], q[1], q[2] + pull * home[2], q[3] + pull * home[3])
     store_unit(drone.estimated_quaternion, q)
     for block in range(2):
-        lift = GRAVITY * (1 - block)
-        _spread(drone.covariance, block, lift, drone.acceleration_noise[block], drone.gyro_noise[block])
+        lift, damping = (0.0, drag[2]) if block else (GRAVITY, 0.5 * (drag[0] + drag[1]))
+        _spread(drone.covariance, block, lift, damping, drone.acceleration_noise[block], drone.gyro_noise[block])
 
 
 @physics.inner

@@ -2,14 +2,15 @@
 
 import math
 
-from mqs_flight.model.profile import MELLINGER
+from mqs_flight.model.profile import LEE, MELLINGER
 from mqs_flight.sim.physics.air import stir_air
 from mqs_flight.sim.physics.compiler import physics
 from mqs_flight.sim.physics.contacts import meet_neighbours
 from mqs_flight.sim.physics.dynamics import drain_battery, mix, move, shake_sensors, spin_motors, turn
 from mqs_flight.sim.physics.estimator import run_estimator
 from mqs_flight.sim.physics.layout import SLOW_S, SLOW_STEPS, Drones
-from mqs_flight.sim.physics.mellinger import aim_mellinger, reset_mellinger, run_mellinger
+from mqs_flight.sim.physics.lee import run_lee
+from mqs_flight.sim.physics.mellinger import aim_mellinger, reset_integrals, run_mellinger
 from mqs_flight.sim.physics.pid import run_pid
 from mqs_flight.sim.physics.vectors import dot, vector
 
@@ -39,13 +40,15 @@ def advance(drones: Drones, step: int, last: int) -> tuple[int, bool]:
             drone = drones[index]
             if drone.controller != drone.running_controller:
                 drone.running_controller, drone.pid_modes = drone.controller, -1
-                reset_mellinger(drone)
-            if drone.controller >= MELLINGER:
+                reset_integrals(drone)
+            if drone.controller == LEE:
+                run_lee(drone)
+            elif drone.controller >= MELLINGER:  # it also stands in for the controllers that are not simulated
                 aim_mellinger(drone)
             else:
                 run_pid(drone, slow)
         for index in range(len(drones)):
-            if drones[index].controller >= MELLINGER:
+            if MELLINGER <= drones[index].controller < LEE:
                 run_mellinger(drones[index])
         for index in range(len(drones)):
             mix(drones[index])

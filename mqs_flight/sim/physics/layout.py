@@ -31,6 +31,7 @@ def _integers(names: str) -> list[tuple[Any, ...]]:
 
 _AIRFRAME = [
     *_floats("mass lever yaw_torque yaw_lead radius min_thrust thrust_per_count drag_xy drag_z drag_height"),
+    *_floats("edgewise_lift"),
     *_floats("motor_response"),  # the share of the way to its command that a motor goes in one step
     *_floats("endurance endurance_thrust sag thrust_per_volt"),
     *_floats("inertia", 3),
@@ -45,7 +46,8 @@ _BODY = [
     *_floats("max_command voltage_gain"),  # what the battery allows, and what its compensation leaves over
 ]
 _SURROUNDINGS = [
-    *_floats("turbulence_level draught_level downwash floor touchdown_speed"),
+    *_floats("turbulence_level draught_level downwash touchdown_speed"),
+    *_floats("floor floor_slope"),  # the floor is at z = floor + floor_slope x
     *_floats("turbulence draught gust wind downwash_torque", 3),
     *_floats("free_path"),  # how far it can go before the arena must be looked at again
     *_integers("touching struck"),  # the drone that it touches; the one that it has just begun to touch
@@ -62,6 +64,7 @@ _SETPOINT = [
     *_integers("mode_xy mode_z mode_yaw"),
     *_floats("target_position target_velocity target_acceleration target_rates", 3),
     *_floats("target_roll target_pitch target_yaw target_thrust"),
+    ("streamed", np.bool_),  # the setpoint came by radio, and so has no jerk
 ]
 _ESTIMATE = [
     *_floats("estimated_position estimated_velocity measured_position gyro_sum force_sum", 3),
@@ -87,9 +90,12 @@ _PARAMETERS = [
     *_floats("controller estimator idle_thrust assumed_mass mass_thrust kd_omega"),
     *_floats("kp kd ki i_range k_rotation k_rate ki_moment i_range_moment", 2),  # Mellinger: xy, z
     *_floats("pid_gains", 12, 4),  # Kp, Ki, Kd, Kff
+    *_floats("lee_mass lee_position_limit lee_velocity_limit"),
+    *_floats("lee_kp lee_kd lee_ki lee_k_rotation lee_k_rate lee_ki_moment lee_inertia", 3),
     *_floats("thrust_base thrust_min initial_yaw position_deviation attitude_deviation"),
     *_floats("tilt_limit acceleration_noise gyro_noise", 2),
     *_floats("speed_limit initial_position", 3),
+    *_floats("assumed_drag", 3),  # by the Kalman filter, in 1/s, along the body's axes
 ]
 
 VOLATILE = tuple(field[0] for field in (*_SETPOINT, *_ESTIMATE, *_CONTROL))  # what a reboot clears

@@ -23,7 +23,7 @@ MAX_MOMENT = 32000.0
 
 
 @physics.inner
-def reset_mellinger(drone: Drone) -> None:
+def reset_integrals(drone: Drone) -> None:
     for axis in range(3):
         drone.position_integral[axis] = drone.attitude_integral[axis] = 0.0
 
@@ -43,12 +43,12 @@ def _force(drone: Drone, axis: int) -> float:
 
 
 @physics.inner
-def _desired_axes(drone: Drone, force: Point) -> tuple[Point, Point]:
-    """The body's y and z axes."""
+def desired_axes(drone: Drone, force: Point, by_angles: bool) -> tuple[Point, Point]:
+    """The body's y and z axes: those that point the thrust along `force`, or those of the setpoint's angles."""
     yaw = drone.target_yaw
     if drone.mode_yaw == VELOCITY:
         yaw = yaw_of(quaternion(drone.estimated_quaternion)) + drone.target_rates[2] * STEP_S
-    if drone.mode_xy == DISABLED and drone.mode_z == DISABLED:
+    if by_angles:
         roll, pitch = drone.target_roll / 2.0, drone.target_pitch / 2.0
         tilt = product((0.0, math.sin(pitch), 0.0, math.cos(pitch)), (math.sin(roll), 0.0, 0.0, math.cos(roll)))
         _, left, up = body_axes(product(yaw_turn(yaw), tilt))
@@ -65,7 +65,8 @@ def aim_mellinger(drone: Drone) -> None:
     """The outer half: from setpoint and estimate to the force and the attitude that are wanted."""
     for axis in range(3):
         drone.desired_force[axis] = _force(drone, axis) + drone.assumed_mass * GRAVITY * (axis // 2)
-    left, up = _desired_axes(drone, vector(drone.desired_force))
+    by_angles = drone.mode_xy == DISABLED and drone.mode_z == DISABLED
+    left, up = desired_axes(drone, vector(drone.desired_force), by_angles)
     for axis in range(3):
         drone.desired_left[axis], drone.desired_up[axis] = left[axis], up[axis]
 
@@ -91,4 +92,4 @@ def run_mellinger(drone: Drone) -> None:
         drone.attitude_integral[axis], drone.last_rate_error[axis] = integral, rate_error
         control[axis + 1] = clamp(moment, MAX_MOMENT) if control[0] > 0.0 else 0.0
     if not control[0] > 0.0:
-        reset_mellinger(drone)
+        reset_integrals(drone)

@@ -1,11 +1,12 @@
 """The firmware parameters that take effect: where each lives in a drone's record, and its default."""
 
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
 from mqs_flight.model.airframe import LINEAR_THRUST_PROTOCOL, Airframe
 from mqs_flight.model.arrays import Ints
-from mqs_flight.model.profile import PID
+from mqs_flight.model.profile import FILTER_DRAG, FILTER_DRAG_PROTOCOL, LEE_PROTOCOL, PID
 from mqs_flight.sim.physics.layout import (
     ATTITUDE_LOOP,
     COMPLEMENTARY,
@@ -22,7 +23,7 @@ class Parameter(NamedTuple):
     default: float
 
 
-def _series(field: str, names: list[str], *defaults: float) -> dict[str, Parameter]:
+def _series(field: str, names: Sequence[str], *defaults: float) -> dict[str, Parameter]:
     return {
         name: Parameter(field, (k,), default) for k, (name, default) in enumerate(zip(names, defaults, strict=True))
     }
@@ -45,6 +46,25 @@ def _mellinger(mass_kg: float) -> dict[str, Parameter]:
         ("i_range_m", "i_range_moment", 1.0, 1500.0),
     ):
         table |= _series(field, [f"ctrlMel.{name}_xy", f"ctrlMel.{name}_z"], horizontal, vertical)
+    return table
+
+
+def _lee(mass_kg: float) -> dict[str, Parameter]:
+    table = {
+        "ctrlLee.mass": Parameter("lee_mass", (), mass_kg),
+        "ctrlLee.Kpos_P_limit": Parameter("lee_position_limit", (), 100.0),
+        "ctrlLee.Kpos_D_limit": Parameter("lee_velocity_limit", (), 100.0),
+    }
+    for prefix, field, defaults in (
+        ("Kpos_P", "lee_kp", (7.0, 7.0, 7.0)),
+        ("Kpos_D", "lee_kd", (4.0, 4.0, 4.0)),
+        ("Kpos_I", "lee_ki", (0.0, 0.0, 0.0)),
+        ("KR_", "lee_k_rotation", (0.007, 0.007, 0.008)),
+        ("Kw_", "lee_k_rate", (0.00115, 0.00115, 0.002)),
+        ("KI_", "lee_ki_moment", (0.03, 0.03, 0.03)),
+        ("J_", "lee_inertia", (16.57171e-6, 16.655602e-6, 29.261652e-6)),  # the same on every model
+    ):
+        table |= _series(field, [f"ctrlLee.{prefix}{axis}" for axis in "xyz"], *defaults)
     return table
 
 
@@ -89,6 +109,8 @@ def parameter_table(airframe: Airframe, protocol_version: int) -> dict[str, Para
         **_mellinger(mass_kg),
         **_pid(airframe),
         **_ESTIMATOR,
+        **(_lee(mass_kg) if protocol_version >= LEE_PROTOCOL else {}),
+        **(_series("assumed_drag", FILTER_DRAG, 0.0, 0.0, 0.0) if protocol_version >= FILTER_DRAG_PROTOCOL else {}),
     }
 
 

@@ -9,7 +9,7 @@ from mqs_flight.model.airframe import Airframe
 from mqs_flight.model.arena import Arena
 from mqs_flight.model.arrays import Bools, Floats, Ints
 from mqs_flight.model.simulation import SimulationSettings
-from mqs_flight.sim.physics.assembly import assemble, factory_drone
+from mqs_flight.sim.physics.assembly import assemble, factory_drone, stand_on_floor
 from mqs_flight.sim.physics.estimator import MAX_VARIANCE
 from mqs_flight.sim.physics.kernel import advance
 from mqs_flight.sim.physics.layout import (
@@ -49,7 +49,7 @@ class Vehicles:
         arena: Arena | None = None,
         level_x: float = 0.0,
     ) -> None:
-        """`masses_kg` are the true masses; of `positions` only x and y count."""
+        """`masses_kg` are the true masses; of `positions` only x and y count. The floor has z = 0 at `level_x`."""
         random = np.random.default_rng(seed)
         self.airframes, self._protocol = tuple(airframes), simulation.protocol_version
         self.drones = drones = assemble(airframes, masses_kg, simulation, random)
@@ -76,9 +76,7 @@ class Vehicles:
         self.touchdown_speeds: Floats = column["touchdown_speed"]  # the worst so far
         self.contacts: list[tuple[float, int, int | None]] = []  # time, drone, and the other drone or else the arena
 
-        self.positions[:, :2] = np.asarray(positions, float)[:, :2]
-        halves = np.asarray(yaws, float) / 2
-        self.quaternions[:, 2], self.quaternions[:, 3] = np.sin(halves), np.cos(halves)
+        stand_on_floor(drones, positions, yaws, np.radians(simulation.floor_tilt_deg), level_x)
         bearing = random.uniform(0, 2 * np.pi)
         self._gust = GUST_M_S * np.array([np.cos(bearing), np.sin(bearing), 0.0])
         self._lost_charge = np.zeros(len(drones))
@@ -120,10 +118,12 @@ class Vehicles:
         acceleration: ArrayLike = 0.0,
         yaw: ArrayLike = 0.0,
         rates: ArrayLike = 0.0,
+        streamed: bool = False,
     ) -> None:
+        """The on-board planner's `rates` stand for its jerk. Lee ignores `streamed` rates of roll and pitch."""
         self.target_positions[index], self.target_velocities[index] = position, velocity
         self.target_accelerations[index], self.target_yaws[index] = acceleration, yaw
-        self._column["target_rates"][index] = rates
+        self._column["target_rates"][index], self._column["streamed"][index] = rates, streamed
         self._set_modes(index, ABSOLUTE, ABSOLUTE, ABSOLUTE)
 
     def command_velocity(self, index: Index, velocity: ArrayLike, yaw_rate: float, height: float | None = None) -> None:

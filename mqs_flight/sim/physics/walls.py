@@ -44,4 +44,4 @@ class Walls:
         velocity -= (1 + RESTITUTION) * min(float(velocity @ normal), 0.0) * normal
         drone["motor_health"][1], drone["crashed"] = 0.0, True
         if normal[2] > SUPPORTING_SLOPE:
-            drone["floor"] = position[2] - REST_HEIGHT_M
+            drone["floor"], drone["floor_slope"] = position[2] - REST_HEIGHT_M, 0.0

@@ -48,7 +48,7 @@ def configured_drones(
     count, everyone = len(places), slice(None)
     masses = np.full(count, profile.mass_kg + simulation.extra_mass_kg)
     vehicles = Vehicles([AIRFRAMES[profile.airframe]] * count, masses, places, np.zeros(count), simulation, seed, arena)
-    for name, value in {**profile.parameters_for(simulation.protocol_version), "ctrlMel.mass": profile.mass_kg}.items():
+    for name, value in profile.parameters_for(simulation.protocol_version).items():
         vehicles.set_parameter(everyone, name, value)
     vehicles.allow_motors(everyone, True)
     if hovering:

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from mqs_flight.formats.bundled import bundled_files
-from mqs_flight.model.airframe import AIRFRAMES, REST_HEIGHT_M, charge_at, open_circuit_volts
+from mqs_flight.model.airframe import AIRFRAMES, REST_HEIGHT_M, SAG_SPREAD, charge_at, open_circuit_volts
 from mqs_flight.model.arena import Arena, Box
 from mqs_flight.model.simulation import SimulationSettings
 from mqs_flight.sim.physics.parameters import parameter_defaults
@@ -60,15 +60,23 @@ def test_thrust_lags_by_its_time_constant():
     assert drone.motor_forces[0] == pytest.approx(hover / np.e)
 
 
-@pytest.mark.parametrize("protocol", [7, 12])
-@pytest.mark.parametrize("profile", bundled_files("firmware_params"))
+@pytest.mark.parametrize(
+    ("profile", "protocol"),
+    [
+        (name, version)
+        for name in bundled_files("firmware_params")
+        for version in (7, 12)
+        if version > 7 or "lee" not in name
+    ],
+)
 def test_each_profile_takes_off_hovers_and_lands(profile, protocol):
     drone = usual_drones([(1, 2, 0)], profile, base=SimulationSettings(), hovering=False, protocol_version=protocol)
     fly(drone, 1)
     assert drone.positions[0].tolist() == [1, 2, REST_HEIGHT_M] and not drone.landed[0]
     assert drone.accelerometer[0] == pytest.approx((0, 0, 1), abs=0.02)
     hover = fly(drone, 8, glide(drone, (1, 2, REST_HEIGHT_M), (1, 2, 1), 2.5))[-200:, 0]
-    assert np.abs(hover - (1, 2, 1)).max() < (0.06 if "pid" in profile else 0.03)  # PID overshoots for long
+    # PID overshoots for long. Lee has no integrator, and these drones are not trimmed.
+    assert np.abs(hover - (1, 2, 1)).max() < (0.03 if "mellinger" in profile else 0.06)
     fly(drone, 3.2, glide(drone, (1, 2, 1), (1, 2, 0), 3))
     drone.command_stop(0)
     fly(drone, 1)
@@ -91,7 +99,7 @@ def test_too_heavy_a_drone_stays_on_the_floor():
 def test_the_battery_sags_drains_and_at_last_drops_the_drone():
     drone = usual_drones(battery_charge=0.2)
     fly(drone, 2)
-    assert open_circuit_volts(0.2) - drone.battery_volts[0] == pytest.approx(0.45, abs=0.03)
+    assert open_circuit_volts(0.2) - drone.battery_volts[0] == pytest.approx(0.62, rel=SAG_SPREAD)
     heights = fly(drone, 100)[:, 0, 2]
     assert np.argmax(heights < 0.5) / 100 == pytest.approx(0.2 * AIRFRAMES["cf21"].endurance_s, rel=0.1)
 
@@ -110,7 +118,7 @@ def test_a_failed_battery_is_low_at_once_but_leaves_time_to_land(airframe):
     assert fly(drone, 12)[-1, 0, 2] > 0.9
     drone.fail_battery(0, False)
     fly(drone, 0.1)
-    assert drone.battery_volts[0] > 3.5
+    assert drone.battery_volts[0] > AIRFRAMES[airframe].low_voltage_v + 0.15
 
 
 def test_a_failed_motor_brings_a_drone_down():
@@ -158,7 +166,7 @@ def test_walls_and_thin_obstacles_stop_a_drone(obstacles, face):
     drone = usual_drones(arena=Arena(*ROOM, obstacles))
     track = fly(drone, 6, glide(drone, (0, 0, 1), (4, 0, 1), 4))
     assert drone.contacts[0][1:] == (0, None) and drone.crashed[0]
-    assert face - 0.07 < track[:, 0, 0].max() < face
+    assert face - 0.08 < track[:, 0, 0].max() < face  # its radius, and half of its way between two samples
 
 
 def test_passing_close_to_an_obstacle_is_no_contact():
