@@ -74,6 +74,7 @@ class LinkStatus(NamedTuple):
     setpoints: int  # delivered so far, not counting those that a newer one replaced
     poses: int  # likewise
     error: str  # why the link is down for good; empty while it lives
+    usb_errors: int = 0  # failed USB transfers on the drone's dongle so far; the link recovers from each
 
 
 class Drone(Protocol):
@@ -83,7 +84,7 @@ class Drone(Protocol):
         """Done when every parameter has been read. May be called again after a failure."""
 
     def versions(self) -> Mapping[str, str]:
-        """`protocol`, and `firmware` and `device` where the drone tells them."""
+        """`protocol`; `firmware` and `device` where the drone tells them; on a radio, the `dongle`'s firmware."""
 
     def parameters(self) -> Mapping[str, float]:
         """Every parameter, as last read from or confirmed by the drone."""
@@ -101,7 +102,8 @@ class Drone(Protocol):
 
     def status(self) -> LinkStatus: ...
 
-    def arm(self, armed: bool) -> Request: ...
+    def arm(self, armed: bool) -> Request:
+        """Release 2023.11 would lock, so there a disarm waits, for up to 3 s, until the drone knows it has landed."""
 
     def take_off(self, height: float, duration: float) -> Request:
         """To an absolute height, keeping the yaw. Like `go_to` and `land`, it ends a stream of setpoints without
@@ -115,7 +117,7 @@ class Drone(Protocol):
         """Motors off, without locking the drone."""
 
     def emergency_stop(self) -> None:
-        """Motors off and locked, ahead of all other traffic. Safe to call from any thread."""
+        """Motors off, disarmed and locked, ahead of all other traffic. Safe to call from any thread."""
 
     def restart(self) -> Request:
         """Power-cycle the flight controller through the radio chip, which clears a lock. The link is then dead."""

@@ -3,7 +3,7 @@
 import errno
 import sys
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 import usb.core
@@ -15,6 +15,8 @@ from mqs_flight.model.radio import BITS_PER_SECOND, RadioUri, parse_radio_uri
 
 Opened = TypeVar("Opened")
 _RATES = list(BITS_PER_SECOND)
+# The `bcdDevice` of a Crazyradio 2.0 from firmware 5.1 on. A PA with firmware built from source calls itself 99.55.
+MODERN_FIRMWARE = range(0x0501, 0x9900)
 
 # The text of tools/99-bitcraze.rules, kept here too because an installed wheel has no tools/.
 UDEV_RULE = 'SUBSYSTEM=="usb", ATTRS{idVendor}=="1915", ATTRS{idProduct}=="7777", MODE="0664", GROUP="plugdev"'
@@ -96,6 +98,22 @@ def sharing_notes(addresses: Sequence[RadioAddress | None]) -> tuple[str, ...]:
         "Give each channel a dongle of its own."
         for dongle, served in sorted(channels.items())
         if len(served) > 1
+    )
+
+
+def firmware_version(usb_version: int) -> str:
+    """A dongle's firmware, from the `bcdDevice` of its USB descriptor."""
+    return f"{usb_version >> 8:x}.{usb_version & 0xFF:x}"
+
+
+def firmware_notes(usb_versions: Mapping[int, int], kind: str) -> tuple[str, ...]:
+    """A warning for each dongle, by number, that may be a Crazyradio 2.0 with old firmware. `kind` is the fleet's."""
+    return tuple(
+        f"Crazyradio {number} has firmware {firmware_version(version)}. Before version 5.1, a Crazyradio 2.0 is known "
+        "to fail USB transfers when it serves several drones, and each failure is a short gap for all of them. "
+        "Update its firmware; if it is a Crazyradio PA, write `dongle: pa` in the fleet file."
+        for number, version in sorted(usb_versions.items())
+        if version not in MODERN_FIRMWARE and (kind != "pa" or version >> 8 == MODERN_FIRMWARE.start >> 8)
     )
 
 

@@ -67,6 +67,8 @@ class Line:
         # Set by the transport.
         self.reliable = True  # delivered means arrived, once and in order; False on udp:// and without safelink
         self.error = ""  # why the line is down for good
+        self.dongle_firmware = ""  # its version; empty on udp://
+        self.usb_errors = 0  # failed transfers of its dongle, each of which cost an exchange
         self.heard_s = -math.inf
         self.delay_s = math.nan
         self.setpoints = 0

@@ -83,9 +83,9 @@ class TurnUplink(Uplink):
         line, entry, was_in_doubt = self._line, self._sending, self._in_doubt
         super().finish(answer, now)
         self._sent += 1
-        more = was_in_doubt or line.catching_up or self._stops
+        more = was_in_doubt or line.catching_up or bool(self._stops)
         if not more and entry and entry.kind is Kind.KEEP_ALIVE:
             more = any(line.outbox[Kind.COMMAND :])
-        self.turn_goes_on = bool(more) and answer is not None and self._sent < _PACKETS_PER_TURN
+        self.turn_goes_on = more and answer is not None and self._sent < _PACKETS_PER_TURN
         if not self.turn_goes_on:
             self._sent = 0

@@ -11,7 +11,7 @@ BULK_OUT, BULK_IN, BULK_SIZE = 0x01, 0x81, 64
 # No drone of the dongle hears anything during a time-out, so cflib's 1 s would set off all their watchdogs.
 _CONTROL_MS = 100
 _BULK_MS = 250  # the firmware gives up on a stuck radio after 200 ms, and then answers
-_DRAIN_MS = 5
+DRAIN_MS = 5
 _ERRORS_IN_A_ROW = 400  # each is followed by a drain, so these take 2 s or more
 
 
@@ -48,7 +48,7 @@ class UsbPort:
     def drain(self) -> None:
         """Throw away an answer that came late, which would otherwise be taken for the next drone's."""
         with contextlib.suppress(usb.core.USBError):
-            self._device.read(BULK_IN, BULK_SIZE, _DRAIN_MS)
+            self._device.read(BULK_IN, BULK_SIZE, DRAIN_MS)
 
     def _transfer(self, method: Callable[..., Any], *arguments: Any) -> Any:
         try:

@@ -10,10 +10,13 @@ from collections import deque
 from collections.abc import Mapping
 from operator import attrgetter
 
+from mqs_flight.hardware.radios import firmware_notes, firmware_version
 from mqs_flight.hardware.transport import NULL_PACKET, Line, QueuedPacket
 from mqs_flight.hardware.uplink import TurnUplink
+from mqs_flight.hardware.usb_port import DRAIN_MS
 from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.radio import DONGLES, HARDWARE_RETRIES, NO_RADIO, Dongle, RadioBudget, parse_radio_uri
+from mqs_flight.sim.dongle.device import USB_VERSIONS
 from mqs_flight.sim.firmware.board import Board
 from mqs_flight.sim.lab import Lab
 from mqs_flight.sim.network import NetworkLink
@@ -23,8 +26,8 @@ _DUE = attrgetter("due_s")
 
 
 class _RadioLink:
-    def __init__(self, board: Board, uri: str) -> None:
-        self.line, self.board = Line(), board
+    def __init__(self, index: int, board: Board, uri: str) -> None:
+        self.index, self.line, self.board = index, Line(), board
         parts = parse_radio_uri(uri)
         self.channel, self.data_rate = (parts.channel, parts.data_rate) if parts else (0, "2M")
         self.pause_s = 1 / parts.rate_limit if parts and parts.rate_limit else 0.0
@@ -49,6 +52,7 @@ class _Radio:
         self._lab, self._timing, self._random = lab, timing, chance.random
         self._loss = lab.simulation.packet_loss
         self._turns: deque[_RadioLink] = deque()
+        self._lines: dict[int, Line] = {}  # of its drones, by fleet index
         self._pausing: dict[_RadioLink, float] = {}  # under `rate_limit`, until when
         self._current: _RadioLink | None = None
         self._addressed: _RadioLink | None = None
@@ -57,6 +61,7 @@ class _Radio:
         self._end_s = self.due_s = math.inf
 
     def join(self, link: _RadioLink, now: float) -> None:
+        self._lines[link.index] = link.line
         self._turns.append(link)
         self._schedule(now)
 
@@ -86,7 +91,12 @@ class _Radio:
 
     def _begin_turn(self, link: _RadioLink, now: float) -> None:
         self._current, last, self._addressed = link, self._addressed, link
-        if last is link:
+        if self._lab.usb_fails(self._lines):  # the turn is lost, and the next one sets the radio up afresh
+            for line in self._lines.values():
+                line.usb_errors += 1
+            self._addressed = None
+            self._then, self._end_s = self._queue, now + self._timing.setting_s + DRAIN_MS / 1000
+        elif last is link:
             self._send(link, now)
         else:
             settings = 1 + (last.channel != link.channel) + (last.data_rate != link.data_rate) if last else 3
@@ -124,17 +134,19 @@ class _Radio:
         else:
             self._turns.append(link)
 
+    def _queue(self, link: _RadioLink, now: float) -> None:
+        self._turns.append(link)
+
 
 class StockAir:
     """A `Transport` that `run` drives."""
-
-    notes: tuple[str, ...] = ()
 
     def __init__(self, lab: Lab, fleet: Fleet, budget: RadioBudget, seed: int) -> None:
         self._lab, self._fleet, self._radio_of = lab, fleet, budget.radio_of
         self._chance = random.Random(f"air {seed}")
         numbers = sorted(set(budget.radio_of) - {NO_RADIO})
         self._radios = {number: _Radio(lab, DONGLES[fleet.dongle], self._chance) for number in numbers}
+        self.notes = firmware_notes(dict.fromkeys(numbers, USB_VERSIONS[fleet.dongle]), fleet.dongle)
         self._radio_links: dict[int, _RadioLink] = {}
         self._network_links: dict[int, NetworkLink] = {}
         self._now = lab.time
@@ -144,7 +156,8 @@ class StockAir:
         if self._radio_of[index] == NO_RADIO:
             self._network_links[index] = NetworkLink(board, self._lab.simulation.packet_loss, self._chance)
             return self._network_links[index].line
-        link = self._radio_links[index] = _RadioLink(board, self._fleet.drones[index].uri)
+        link = self._radio_links[index] = _RadioLink(index, board, self._fleet.drones[index].uri)
+        link.line.dongle_firmware = firmware_version(USB_VERSIONS[self._fleet.dongle])
         self._radios[self._radio_of[index]].join(link, self._now)
         return link.line
 

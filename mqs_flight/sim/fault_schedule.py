@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from itertools import count
 
 from mqs_flight.model.record import Phase
-from mqs_flight.sim.faults import Fault
+from mqs_flight.sim.faults import INSTANT_KINDS, Fault
 
 Struck = tuple[int, int]  # a fleet index, and that of the drone with the next id in this lab
 
@@ -40,7 +40,7 @@ class FaultSchedule:
             indices = list(here.values())
             pairs = zip(here, indices, indices[1:] + indices[:1], strict=True)
             self._active[number] = fault, [(one, other) for drone, one, other in pairs if fault.drone in (None, drone)]
-            if fault.duration_s is not None or fault.kind == "reboot":  # a reboot for good is over at once
+            if fault.duration_s is not None or fault.kind in INSTANT_KINDS:
                 heapq.heappush(self._changes, (when + (fault.duration_s or 0.0), number, fault))
         return fault
 

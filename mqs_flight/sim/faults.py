@@ -7,7 +7,8 @@ from difflib import get_close_matches
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.record import Phase
 
-KINDS = ("link", "mocap", "motor", "battery", "swap", "gust", "reboot", "ghost")
+KINDS = ("link", "mocap", "motor", "battery", "swap", "gust", "reboot", "ghost", "usb")
+INSTANT_KINDS = ("reboot", "usb")  # without a duration these happen once; the others stay for good
 MAX_SECONDS = 86_400.0
 
 _PHASES = {phase.label: phase for phase in Phase if phase is not Phase.DONE}

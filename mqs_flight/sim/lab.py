@@ -1,6 +1,6 @@
 """The mock lab: drones, their firmware, motion capture and staged faults, on a clock advanced from outside."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -86,6 +86,7 @@ class Lab:
         self.mocap = MockMocap(fleet, simulation, seed, self._clock)
         self._schedule = FaultSchedule(faults, count)
         self._struck: dict[str, set[int]] = {}  # by kind of fault
+        self._usb_failures: set[int] = set()  # drones whose dongle is to fail its next transfer
         self._step = self._frames = self._frame_step = 0
         self._tick_step = _TICK_STEPS
 
@@ -107,6 +108,14 @@ class Lab:
         """Start the clocks of the faults of this phase. slots[id - 1] is the fleet index of the drone with that id,
         or None if that drone is not in this lab."""
         self._schedule.begin_phase(phase, range(len(self.boards)) if slots is None else slots, self.time)
+
+    def usb_fails(self, drones: Collection[int]) -> bool:
+        """Whether a fault strikes the USB transfer that the dongle of these drones is about to make."""
+        if not (self._usb_failures or self._struck.get("usb")):
+            return False
+        fails = not (self._usb_failures | self._struck["usb"]).isdisjoint(drones)
+        self._usb_failures.difference_update(drones)
+        return fails
 
     def true_positions(self) -> Floats:
         """(N, 3)"""
@@ -144,6 +153,8 @@ class Lab:
             self.mocap.shown = self._schedule.bodies_shown() if struck else None
         elif kind == "mocap":
             self.mocap.hidden = sorted(struck)
+        elif kind == "usb":
+            self._usb_failures |= struck - before
         elif kind == "ghost":
             self.mocap.ghosts = sorted(struck)
         else:

@@ -144,9 +144,9 @@ def lose_first(prefix, count=1):
 class Rig(Loop):
     """In virtual time."""
 
-    def __init__(self, uris, seed=1, link="stock", faults=(), airframe=None, **simulation):
+    def __init__(self, uris, seed=1, link="stock", faults=(), airframe=None, true_airframe=None, **simulation):
         self.fleet = make_fleet(uris, airframe)
-        self.lab = TappedLab(make_lab(self.fleet, seed, faults, **simulation))
+        self.lab = TappedLab(make_lab(self.fleet, seed, faults, airframe=true_airframe, **simulation))
         self.taps = self.lab.boards
         self.budget = radio_budget(FlightSettings(link=link), len(uris), self.fleet)
         self.testbed = Testbed(self.lab, self.fleet, self.budget, seed)

@@ -20,6 +20,8 @@ LEADERS_GROUP = 0x40  # who obeys a broadcast start
 _OLDEST_PROTOCOL = 4  # before it, tables had another format
 _FIRST_ANSWER_S = 2.0
 LOST_S = 5.0  # of silence, after which a link is given up
+_SAFE_DISARM_PROTOCOL = 8  # release 2024.10
+_FLYING, _LANDED_S = 1 << 4, 3.0  # a bit of supervisor.info, and the longest that it takes to clear
 _POWER_OFF_S = 1.0  # as long as cflib's own power cycle
 _CARD_PARAMETER = "usd.logging"
 _CARD_CLOSE_S = 0.3  # three times what the firmware allows the micro-SD deck when it shuts down by itself
@@ -82,6 +84,8 @@ class Connection:
         if protocol < _OLDEST_PROTOCOL:
             raise TaskError(f"the firmware speaks protocol {protocol}, which is too old. Update it with cfclient")
         self.versions["protocol"] = str(protocol)
+        if self.line.dongle_firmware:
+            self.versions["dongle"] = self.line.dongle_firmware
         yield from fetcher.supply()  # log variables; cflib then lists the memories
         yield from fetcher.supply()  # parameters; cflib then reads them all
         yield from session.until_cflib_has(lambda: cf.param.is_updated, "giving its parameters")
@@ -120,6 +124,8 @@ class Connection:
         return int(self.parameters.values.get(_GROUP_PARAMETER, self._commanded_groups))
 
     def arm(self, armed: bool) -> Task[None]:
+        if not armed and int(self.versions["protocol"]) < _SAFE_DISARM_PROTOCOL:
+            yield from self._wait_until_landed()
         with warnings.catch_warnings(action="ignore"):  # cflib warns about firmware before protocol 12, then copes
             exchange = self.session.send(self.session.cf.supervisor.send_arming_request, armed)
         if not (yield from self.session.reply_to(exchange, 2))[1]:
@@ -138,6 +144,13 @@ class Connection:
         yield from self.session.pause(_POWER_OFF_S)
         yield from self._deliver(crtp.CONTROLLER_ON)
         self.line.error = "the drone was restarted"
+
+    def _wait_until_landed(self) -> Task[None]:
+        """Old firmware locks if it is disarmed in flight, and counts as flying for 2 s after its motors stop."""
+        for _ in self.session.pause(_LANDED_S):
+            if not (self.telemetry.newest and self.telemetry.newest.supervisor & _FLYING):
+                return
+            yield
 
     def _deliver(self, packet: bytes) -> Task[None]:
         """For a packet that has no reply and does no harm twice."""

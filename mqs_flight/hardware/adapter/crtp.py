@@ -25,9 +25,10 @@ TABLE_ITEM, TABLE_INFO = 2, 3
 _MEMORY_COUNT = 1
 _LOG_RESET = 5
 
-# Every protocol version takes these two on the localisation port, so they need no connection and suit a broadcast.
+# Every protocol version takes these three on these ports, so they need no connection and suit a broadcast.
 EMERGENCY_STOP = packet(LOCALISATION, b"\x03")
 KEEP_ALIVE = packet(LOCALISATION, b"\x04")
+DISARM = packet(PLATFORM, b"\x01\x00")
 
 PING = packet(ECHO, b"\x01")
 LOAD = packet(SINK, bytes(29))  # as long as a full-state setpoint; the drone throws it away

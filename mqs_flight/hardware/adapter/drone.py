@@ -71,7 +71,7 @@ class CflibDrone:
         if self.connection is None:
             return LinkStatus(-math.inf, math.nan, 0, 0, "")
         line = self.connection.line
-        return LinkStatus(line.heard_s, line.delay_s, line.setpoints, line.poses, line.error)
+        return LinkStatus(line.heard_s, line.delay_s, line.setpoints, line.poses, line.error, line.usb_errors)
 
     def arm(self, armed: bool) -> Request:
         return self._begin(lambda connection, _: connection.arm(armed))
@@ -102,9 +102,12 @@ class CflibDrone:
         return started
 
     def emergency_stop(self) -> None:
+        """A drone that has just landed ignores the stop until it is disarmed, and a Brushless would idle on."""
         if self.connection:
-            for _ in range(_EMERGENCY_COPIES):
-                self.connection.line.post(QueuedPacket(crtp.EMERGENCY_STOP, Kind.EMERGENCY, self._clock.now()))
+            line, now = self.connection.line, self._clock.now()
+            for packet in (crtp.EMERGENCY_STOP, crtp.DISARM):
+                for _ in range(_EMERGENCY_COPIES):
+                    line.post(QueuedPacket(packet, Kind.EMERGENCY, now))
             self._transport.wake()
 
     def restart(self) -> Request:

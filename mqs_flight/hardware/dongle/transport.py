@@ -42,7 +42,7 @@ class Carrier:
 
     def open(self, index: int) -> Line:
         line = self._lines[index] = Line()
-        line.error = self.error
+        line.error, line.dongle_firmware = self.error, self.dongle.firmware
         self._order(partial(self._scheduler.attach, index, line))
         return line
 
@@ -72,6 +72,9 @@ class Carrier:
         except DongleLostError as error:
             self.fail(str(error))
             return math.inf
+        if answer is None and self.dongle.failed:
+            for line in list(self._lines.values()):
+                line.usb_errors += 1
         scheduler.finish(answer, self._now())
         return None
 

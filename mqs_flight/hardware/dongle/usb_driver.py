@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import usb.core
 import usb.util
 
+from mqs_flight.hardware.radios import MODERN_FIRMWARE, firmware_version
 from mqs_flight.hardware.usb_port import BULK_IN, BULK_OUT, BULK_SIZE, UsbPort
 from mqs_flight.model.radio import HARDWARE_RETRIES
 
@@ -21,7 +22,6 @@ _CHANNEL, _ADDRESS, _DATA_RATE, _POWER, _RETRY_DELAY, _RETRY_COUNT = 0x01, 0x02,
 _ACK_ENABLE, _CARRIER, _INLINE_MODE = 0x10, 0x20, 0x23
 _FULL_POWER, _WAIT_FOR_32_BYTES = 3, 0x80 | 32
 _INLINE_HEADER, _INLINE_WANTS_ACK, _ACKNOWLEDGED = 8, 0x10, 0x01
-_INLINE_VERSIONS = range(0x0501, 0x9900)  # bcdDevice; a PA with firmware built from source calls itself 99.55
 
 
 class Target(NamedTuple):
@@ -37,7 +37,7 @@ class UsbDongle:
         """`rates` are the data rates that will be used. Raises what pyusb raises."""
         self._device, self._port = device, UsbPort(device)
         self._target: Target | None = None
-        self.firmware = f"{device.bcdDevice >> 8:x}.{device.bcdDevice & 0xFF:x}"
+        self.firmware = firmware_version(device.bcdDevice)
         device.set_configuration(1)
         if sys.platform.startswith("linux"):
             device.reset()  # as cflib does, to put the bulk endpoints of host and dongle in step
@@ -51,9 +51,14 @@ class UsbDongle:
         ):
             self._control(request, value)
         self._port.drain()
-        self.has_inline_mode = device.bcdDevice in _INLINE_VERSIONS
+        self.has_inline_mode = device.bcdDevice in MODERN_FIRMWARE
         # Firmware 5.1 to 5.4 misreads the data rate of an inline packet: 2M leaves the radio as it is, 1M gives 2M.
         self.inline = self.has_inline_mode and set(rates) == {RATE_2M} and self._enter_inline_mode()
+
+    @property
+    def failed(self) -> bool:
+        """Whether a USB error cost the last exchange."""
+        return self._port.errors > 0
 
     def exchange(self, target: Target, packet: bytes, acknowledged: bool = True) -> bytes | None:
         """Send a packet, and return the payload of its acknowledgement, or None if there was none.

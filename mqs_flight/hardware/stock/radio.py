@@ -18,7 +18,7 @@ import usb.core
 from cflib.crtp.radiodriver import RadioDriver, RadioManager, _RadioDriverThread
 
 from mqs_flight.flight.ports import Clock
-from mqs_flight.hardware.radios import RadioAddress, claim
+from mqs_flight.hardware.radios import RadioAddress, claim, firmware_version
 from mqs_flight.hardware.stock.link import StockLink
 from mqs_flight.hardware.transport import NULL_PACKET, Kind, Line
 from mqs_flight.hardware.uplink import TurnUplink
@@ -38,6 +38,7 @@ class RadioLink(StockLink):
     def __init__(self, address: RadioAddress, dongle: "StockDongle", clock: Clock) -> None:
         super().__init__(address.uri, Line(), RadioDriver(), clock)
         self.setting: Setting = (address.channel, address.rate, address.address)
+        self.line.error, self.line.dongle_firmware = dongle.error, firmware_version(dongle.usb_version)
         self.has_begun = False  # the driver has finished asking for safelink
         self._dongle, self._uplink = dongle, TurnUplink(self.line)
         self._sequence = SimpleNamespace(_curr_up=0, _curr_down=0)  # safelink's bits, which cflib's code keeps
@@ -169,6 +170,8 @@ class StockDongle:
             port.errors = 0
         else:  # a transfer that failed may have taken effect or not
             radio.current_channel = radio.current_datarate = radio.current_address = None
+            for link in list(self.links.values()):
+                link.line.usb_errors += 1
             port.recover(port.error)
         return ack
 

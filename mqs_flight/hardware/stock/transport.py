@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from mqs_flight.flight.ports import Clock
 from mqs_flight.hardware.interpreter import hasten_switching
-from mqs_flight.hardware.radios import locate, sharing_notes
+from mqs_flight.hardware.radios import firmware_notes, locate, sharing_notes
 from mqs_flight.hardware.stock.link import StockLink
 from mqs_flight.hardware.stock.radio import RadioLink, StockDongle
 from mqs_flight.hardware.stock.udp import Sender, UdpLink
@@ -23,7 +23,6 @@ class StockTransport:
     def __init__(self, fleet: Fleet, clock: Clock) -> None:
         self._fleet, self._clock = fleet, clock
         self._addresses = locate(fleet)
-        self.notes = sharing_notes(self._addresses)
         self._hosts = {index: _host(drone) for index, drone in enumerate(fleet.drones) if not self._addresses[index]}
         self._links: dict[int, StockLink] = {}  # the latest of each drone
         self._senders = {host: Sender(host) for host in set(self._hosts.values())}
@@ -35,13 +34,13 @@ class StockTransport:
         except BaseException:
             self.close()
             raise
+        versions = {number: dongle.usb_version for number, dongle in self._dongles.items()}
+        self.notes = firmware_notes(versions, fleet.dongle) + sharing_notes(self._addresses)
 
     def open(self, index: int) -> Line:
         link: StockLink
         if address := self._addresses[index]:
-            dongle = self._dongles[address.dongle]
-            link = RadioLink(address, dongle, self._clock)
-            link.line.error = dongle.error
+            link = RadioLink(address, self._dongles[address.dongle], self._clock)
         else:
             link = UdpLink(self._fleet.drones[index].uri, self._clock, self._senders[self._hosts[index]])
         if not link.line.error:

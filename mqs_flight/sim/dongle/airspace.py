@@ -3,7 +3,7 @@
 import math
 import random
 import threading
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from mqs_flight.model.radio import RadioUri
 from mqs_flight.sim.dongle.radio_chip import RadioChip
@@ -25,6 +25,10 @@ class Airspace:
             chip = RadioChip(board)
             for address in (uri.address, _EVERYONE):
                 self._listeners.setdefault((uri.channel, uri.data_rate, address), []).append(chip)
+
+    def usb_fails(self, drones: Collection[int]) -> bool:
+        with self.lock:
+            return self._lab.usb_fails(drones)
 
     def transmit(self, t: float, channel: int, data_rate: str, address: bytes, packet: bytes) -> bytes | None:
         """One attempt, arriving at time t. Returns the payload of the acknowledgement, if one comes back."""

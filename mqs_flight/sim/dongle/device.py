@@ -5,9 +5,11 @@ is not hidden by the same mistake in the other. Scanning, sniffing and the bootl
 """
 
 import errno
+import math
 from array import array
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from types import SimpleNamespace
+from typing import NoReturn
 
 import usb.core
 
@@ -15,9 +17,10 @@ from mqs_flight.flight.ports import Clock
 from mqs_flight.model.radio import BITS_PER_SECOND, DONGLES
 from mqs_flight.sim.dongle.airspace import Airspace
 
-_VERSIONS = {"2.0": 0x0504, "2.0-legacy": 0x0500, "pa": 0x9955}  # bcdDevice
+USB_VERSIONS = {"2.0": 0x0504, "2.0-legacy": 0x0500, "pa": 0x9955}  # bcdDevice
 _DATA_RATES = tuple(BITS_PER_SECOND)  # by code
 _LONGEST_PACKET = 32
+_NO_CONTROL_S = 0.1  # a dongle that has made no control transfer for this long is not going to
 
 
 class OwnTime:
@@ -41,9 +44,11 @@ class MockDongle:
     def __init__(self, airspace: Airspace, kind: str, clock: Clock, serial_number: str = "4D4F434B00") -> None:
         self._airspace, self._timing, self._clock = airspace, DONGLES[kind], clock
         self._is_pa = kind == "pa"
-        self.bcdDevice, self.serial_number = _VERSIONS[kind], serial_number
+        self.bcdDevice, self.serial_number = USB_VERSIONS[kind], serial_number
         self.product = "Crazyradio PA USB Dongle" if self._is_pa else "Crazyradio 2.0"
         self.failure: int | None = None  # an errno with which every call fails: ENODEV, EACCES, EBUSY
+        self.serves: Collection[int] = ()  # the fleet indices of the drones whose `usb` faults strike it
+        self.hangs = 0  # this many of the next control transfers time out
         self.claimed = False
         self.exchanges = 0  # bulk writes so far
         self._ctx = SimpleNamespace(dispose=self._release)  # what usb.util.dispose_resources calls
@@ -52,6 +57,7 @@ class MockDongle:
         self._rate_asked = self._rate = "2M"  # as the host last said, and as the radio is set
         self._retries, self._wants_ack, self._carrier, self._inline = 3, True, False, 0
         self._answer: bytes | None = None
+        self._controlled_s = -math.inf
 
     @property
     def inline(self) -> bool:
@@ -76,7 +82,12 @@ class MockDongle:
         timeout: int | None = None,
     ) -> int:
         self._check()
-        self._clock.sleep_until(self._clock.now() + self._timing.setting_s)
+        if self.hangs:
+            self.hangs -= 1
+            self._time_out(timeout)
+        self._controlled_s = self._clock.now()
+        self._clock.sleep_until(self._controlled_s + self._timing.setting_s)
+        self._suffer_fault()
         data = bytes(data_or_wLength or ()) if bmRequestType == 0x40 else b""
         if bmRequestType != 0x40 or not self._set(bRequest, wValue, data):
             raise usb.core.USBError("Pipe error", errno=errno.EPIPE)
@@ -84,6 +95,8 @@ class MockDongle:
 
     def write(self, endpoint: int, data: Iterable[int], timeout: int | None = None) -> int:
         self._check(endpoint == 0x01)
+        if self._clock.now() - self._controlled_s > _NO_CONTROL_S:
+            self._suffer_fault()
         self.exchanges += 1
         data = bytes(data)
         if self._inline:
@@ -102,8 +115,7 @@ class MockDongle:
         self._check(endpoint == 0x81)
         answer, self._answer = self._answer, None
         if answer is None:
-            self._clock.sleep_until(self._clock.now() + (timeout or 1000) / 1000)
-            raise usb.core.USBTimeoutError("Operation timed out", errno=errno.ETIMEDOUT)
+            self._time_out(timeout)
         if len(answer) > size_or_buffer:
             raise usb.core.USBError("Overflow", errno=errno.EOVERFLOW)
         return array("B", answer)
@@ -113,6 +125,14 @@ class MockDongle:
             raise usb.core.USBError(errno.errorcode[self.failure], errno=self.failure)
         if not endpoint_exists:
             raise ValueError("Invalid endpoint address")
+
+    def _time_out(self, timeout_ms: int | None) -> NoReturn:
+        self._clock.sleep_until(self._clock.now() + (timeout_ms or 1000) / 1000)
+        raise usb.core.USBTimeoutError("Operation timed out", errno=errno.ETIMEDOUT)
+
+    def _suffer_fault(self) -> None:
+        if self.serves and self._airspace.usb_fails(self.serves):
+            raise usb.core.USBError("Pipe error", errno=errno.EPIPE)
 
     def _release(self, device: object) -> None:
         self.claimed = False

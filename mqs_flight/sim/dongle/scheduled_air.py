@@ -37,8 +37,9 @@ class ScheduledAir(ScheduledTransport):
             for number, uri in zip(budget.radio_of, uris, strict=True)
         ]
         super().__init__(addresses, self.dongles.__getitem__, self._reader)
-        for time in self._times:
+        for number, (time, dongle) in enumerate(zip(self._times, self.dongles, strict=True)):
             time.t = lab.time  # the dongles were set up before the clock started
+            dongle.serves = [index for index, radio in enumerate(budget.radio_of) if radio == number]
 
     def run(self, until: float) -> None:
         """Carry packets, and advance the lab, up to a time.

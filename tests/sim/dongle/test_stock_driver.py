@@ -3,67 +3,22 @@
 Every rate is counted in the mock's own time, which waits for those threads, so a loaded machine changes nothing.
 """
 
-import contextlib
-import threading
-import time
-
 import numpy as np
 import pytest
 from cflib.crazyflie import Crazyflie
 from cflib.crtp import CLASSES
 from cflib.crtp.crtpstack import CRTPPacket
-from cflib.crtp.radiodriver import RadioDriver, RadioManager
+from cflib.crtp.radiodriver import RadioDriver
 
 from mqs_flight.hardware.adapter.crtp import KEEP_ALIVE, LOAD
-from mqs_flight.hardware.stock.transport import StockTransport
 from mqs_flight.hardware.transport import Kind
 from mqs_flight.sim.dongle.airspace import Airspace
-from mqs_flight.sim.dongle.device import MockDongle, OwnTime
+from mqs_flight.sim.dongle.device import MockDongle
 from mqs_flight.sim.dongle.scheduled_air import radio_uris as addresses_of
-from tests.hardware.rig import TICK_S, make_fleet, make_lab, radio_uris
-from tests.hardware.stock.usb_lab import plugged_in
+from tests.hardware.rig import make_fleet, make_lab, radio_uris
+from tests.hardware.stock.usb_lab import Lockstep, plugged_in, stock_lines
 from tests.hardware.waiting import eventually
 from tests.sim.dongle.traffic import Air, ListeningLab, Traffic
-
-
-class Lockstep(OwnTime):
-    """The dongle's time on an infinitely fast computer: it moves only when every other link has queued its packet,
-    and it runs the flight's ticks on the way."""
-
-    def __init__(self, links):
-        super().__init__()
-        self._links, self._traffic, self._done = links, None, threading.Event()
-
-    def fly(self, traffic, seconds):
-        self._done.clear()
-        self._ticks, self._tick_s, self._traffic = round(seconds / TICK_S), None, traffic
-        assert self._done.wait(120), "the driver is stuck"
-        return self._delivered
-
-    def sleep_until(self, t):
-        if traffic := self._traffic:
-            while RadioManager._radios[0]._cmd_queue.qsize() < self._links - 1:
-                time.sleep(0.0001)
-            self._tick_s = self._tick_s or self.t
-            while self._tick_s <= t and traffic.ticks < self._ticks:
-                traffic.tick(self._tick_s)
-                self._tick_s += TICK_S
-            if self._tick_s <= t:
-                self._traffic, self._delivered = None, traffic.delivered()
-                self._done.set()
-        else:
-            time.sleep(0.0001)
-        self.t = t
-
-
-@contextlib.contextmanager
-def stock_lines(uris, kind="2.0", loss=0.0):
-    fleet, lab, clock = make_fleet(uris), ListeningLab(len(uris), loss), Lockstep(len(uris))
-    dongle = MockDongle(Airspace(lab, addresses_of(fleet), 1), kind, clock)
-    with plugged_in([dongle]), contextlib.closing(StockTransport(fleet, clock)) as transport:
-        lines = [transport.open(index) for index in range(len(uris))]
-        eventually(lambda: all(line.heard_s > 0 for line in lines))
-        yield lines, clock, lab
 
 
 @pytest.mark.parametrize("kind", ["2.0", "pa"])

@@ -46,7 +46,12 @@ class Listener:
 class ListeningLab:
     def __init__(self, count, loss=0.0):
         self.time, self.simulation = 0.0, SimpleNamespace(packet_loss=loss)
+        self.usb_failures = 0  # this many of the next transfers fail
         self.boards = [Listener(self) for _ in range(count)]
+
+    def usb_fails(self, drones):
+        self.usb_failures -= 1
+        return self.usb_failures >= 0
 
     def advance(self, until):
         self.time = max(self.time, until)
