@@ -10,6 +10,7 @@ from typing import Any
 from mqs_flight.model.arena import Arena
 from mqs_flight.model.arrays import Point
 from mqs_flight.model.formation import Formation
+from mqs_flight.model.law import LawFile
 from mqs_flight.model.settings import FlightSettings, PlannerSettings, SafetySettings
 from mqs_flight.model.simulation import SimulationSettings
 
@@ -48,6 +49,7 @@ class Mission:
     source: Path | None = None  # the file; paths in the mission are relative to it
     notes: tuple[str, ...] = ()  # assumptions made while reading
     laps: int = 1
+    law: LawFile | None = None  # the user's own, if `flight.follow` names one
 
     @property
     def epsilon(self) -> float:

@@ -42,6 +42,7 @@ class Plan:
     radio: RadioBudget | None = None
     warnings: tuple[str, ...] = ()
     scale_range: tuple[float, float] = (1.0, 1.0)  # the least and the greatest s of the ideal motion
+    law_failure: str = ""  # how the user's follower law failed in simulation; the prediction is then the built-in law's
 
     @property
     def duration(self) -> float:

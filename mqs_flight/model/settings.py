@@ -1,6 +1,6 @@
 """The option sections of a mission. They double as its file schema, so each default stands once."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -11,6 +11,8 @@ Positive = Annotated[float, Field(gt=0)]
 Length = Annotated[float, Field(gt=0, le=MAX_LENGTH_M)]
 Limit = Annotated[float, Field(ge=0.001, le=1000)]
 Auto = Literal["auto"]
+BuiltInLaw = Literal["plan", "velocity", "position"]
+BUILT_IN_LAWS: tuple[str, ...] = get_args(BuiltInLaw)
 
 
 class Section(BaseModel):
@@ -46,8 +48,8 @@ class FlightSettings(Section):
     """A bundled firmware profile, or the path of one."""
     vehicle: Literal["crazyflie", "paper"] = "crazyflie"
     """paper: the paper's 12-state quadcopter, which can be planned and rehearsed but not flown."""
-    follow: Literal["plan", "velocity", "position"] = "plan"
-    """The follower law."""
+    follow: BuiltInLaw | Annotated[str, Field(max_length=4096, json_schema_extra={"pattern": r"\.py:"})] = "plan"
+    """The follower law: a built-in one, or FILE.py:FUNCTION, which runs your own code from beside the mission file."""
     coupling: Annotated[float, Field(ge=0, le=1)] = 1.0
     """κ: 1 follows the neighbours fully, 0 follows the plan alone."""
     link: Literal["stock", "scheduled"] = "stock"
@@ -68,3 +70,8 @@ class FlightSettings(Section):
     """Arm the firmware's emergency watchdog: a drone that hears nothing for 1 s cuts its motors."""
     downwash_height: Length = 0.6
     """Drones are never sent above one another by less than this, m."""
+
+    @property
+    def built_in_law(self) -> str:
+        """`follow`, or the law that takes over if the user's own fails."""
+        return self.follow if self.follow in BUILT_IN_LAWS else "plan"

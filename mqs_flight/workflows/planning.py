@@ -4,20 +4,27 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from mqs_flight.flight.preflight import checks
 from mqs_flight.flight.preflight.procedure import MANOEUVRES_S
 from mqs_flight.formats.plan.plan_file import save_plan
 from mqs_flight.formats.profile_file import load_profile
 from mqs_flight.model.airframe import AIRFRAMES, open_circuit_volts
+from mqs_flight.model.curves.compressed import REACH_M
 from mqs_flight.model.errors import NoSafePlanError
 from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
 from mqs_flight.model.profile import MELLINGER, Profile
 from mqs_flight.model.progress import Progress, silent
+from mqs_flight.planning.motion.duration_search import NoDurationError
 from mqs_flight.planning.planner import plan_mission
 from mqs_flight.planning.radio.budget import describe_budget, radio_budget
+from mqs_flight.sim.rehearsal.crazyflies import LawFailure, LawLender
 from mqs_flight.sim.rehearsal.predictor import deviation_predictor, predicted_deviations
+from mqs_flight.workflows.law_process import law_lender
+from mqs_flight.workflows.overload import overload_warning
 
 PICTURE_NAME, CURVES_NAME = "plan.png", "curves.png"
 
@@ -41,14 +48,38 @@ def make_plan(mission: Mission, fleet: Fleet | None = None, progress: Progress =
     """Plan with the rates that the radios will give. An overloaded radio is a warning here; a flight refuses it."""
     has_radio = mission.flight.vehicle == "crazyflie"
     budget = radio_budget(mission.flight, mission.formation.count, fleet) if has_radio else None
-    overload = (budget.problem,) if budget and budget.problem else ()
-    predict = deviation_predictor(mission, fleet_profiles(mission_profile(mission), fleet), fleet)
+    radio_problem = budget.problem if budget else ""
+    profiles = fleet_profiles(mission_profile(mission), fleet)
+    too_heavy = overload_warning(mission, profiles, fleet)
+
+    def planned(law: LawLender | None) -> Plan:
+        predict = deviation_predictor(mission, profiles, fleet, law)
+        try:
+            return plan_mission(mission, lambda trial: predict(replace(trial, radio=budget)), progress)
+        except NoSafePlanError as error:
+            reason = str(error)
+            if too_heavy and isinstance(error, NoDurationError):
+                reason = f"No duration holds δ = {mission.delta:.4g} m. {too_heavy}"
+            raise NoSafePlanError(f"{reason}\n{radio_problem}".strip()) from None  # the radio may well be the cause
+
     try:
-        plan = plan_mission(mission, lambda trial: predict(replace(trial, radio=budget)), progress)
-    except NoSafePlanError as error:
-        raise NoSafePlanError("\n".join([str(error), *overload])) from None  # the radio may well be the cause
-    too_long = battery_warning(mission, plan)
-    return replace(plan, radio=budget, warnings=(*mission.notes, *plan.warnings, *overload, *filter(None, [too_long])))
+        plan = planned(law_lender(mission))
+    except LawFailure as failure:
+        plan = replace(planned(None), law_failure=str(failure))
+    found = radio_problem, too_heavy, battery_warning(mission, plan), _reach_warning(plan) if has_radio else None
+    return replace(plan, radio=budget, warnings=(*mission.notes, *plan.warnings, *filter(None, found)))
+
+
+def _reach_warning(plan: Plan) -> str | None:
+    places = plan.positions(np.linspace(0, plan.duration, 1000)).reshape(-1, 3)
+    sample, axis = np.unravel_index(np.abs(places).argmax(), places.shape)
+    if abs(places[sample, axis]) + plan.delta <= REACH_M:
+        return None
+    return (
+        f"The route reaches {'xyz'[axis]} = {places[sample, axis]:.2f} m, but a Crazyflie gets its positions as 16-bit "
+        f"millimetres, which end at ±{REACH_M} m. It cannot be flown: move the origin of the arena and of the "
+        "positioning system nearer to the route."
+    )
 
 
 def battery_warning(mission: Mission, plan: Plan) -> str | None:
@@ -71,12 +102,18 @@ def write_curves(mission: Mission, plan: Plan, folder: Path, fleet: Fleet | None
     """The paper's plots, with the deviations of one nominal simulated flight."""
     from mqs_flight.analysis.figures.plan_curves import curves_figure
 
-    times, deviations = predicted_deviations(mission, fleet_profiles(mission_profile(mission), fleet), plan, fleet)
+    profiles, law = fleet_profiles(mission_profile(mission), fleet), None if plan.law_failure else law_lender(mission)
+    times, deviations = predicted_deviations(mission, profiles, plan, fleet, law)
     curves_figure(plan, times, deviations).savefig(folder / CURVES_NAME)
 
 
 def delta_warning(plan: Plan) -> str | None:
-    """What to tell a user whose fixed duration is predicted to exceed δ."""
+    """Why a plan is not expected to be flown to its end within δ. A dry run may try it, but a real flight may not."""
+    if plan.law_failure:
+        return (
+            f"your follower law failed in a simulated flight. {plan.law_failure} "
+            "In a flight the built-in law would take over, and the swarm would land."
+        )
     predicted = plan.predicted_max_deviation_m
     if predicted is None or predicted <= plan.delta:
         return None
@@ -97,6 +134,13 @@ def plan_lines(plan: Plan) -> list[str]:
         f"amplification up to {formation.amplification().max():.2f}",
         "leaders": f"{pieces} each, fitted to {plan.fit_error_m * 1e3:.2f} mm",
     }
+    if formation.weights.min() < 0:
+        rows["formation"] += f", or {formation.worst_amplification().max():.2f} for errors of any direction"
+    if formation.position_indices:
+        ids = ", ".join(map(str, np.argsort(formation.position_indices) + 1))
+        rows["ids"] = f"{ids}, in the order of formation.positions; 1 to 3 lead"
+    if plan.scale_range != (1, 1):
+        rows["scale"] = "{:.3g} to {:.3g} times the reference formation".format(*plan.scale_range)
     if plan.predicted_max_deviation_m is not None:
         rows["deviation"] = f"predicted {plan.predicted_max_deviation_m:.3f} m, against δ = {plan.delta:.5g} m"
     if certificate:

@@ -22,7 +22,9 @@ def places(mission, goal):
     def turn(angle):
         return np.array([[math.cos(angle), -math.sin(angle)], [math.sin(angle), math.cos(angle)]])
 
-    shape = goal.scale * turn(goal.rotation + goal.shear) @ np.diag([goal.stretch, 1 / goal.stretch]) @ turn(-goal.shear)
+    shape = (
+        goal.scale * turn(goal.rotation + goal.shear) @ np.diag([goal.stretch, 1 / goal.stretch]) @ turn(-goal.shear)
+    )
     return np.pad(mission.formation.reference @ shape.T, ((0, 0), (0, 1))) + goal.center
 
 

@@ -19,7 +19,7 @@ def command(
     """Plan a mission, and write plan.json, the three leaders' trajectories as CSV, and plan.png.
 
     With --fleet, the duration is found for that fleet's radios and masses. A duration that you fix is kept, but the
-    exit status is 1 if the simulator says that it is too short for δ.
+    exit status is 1 if the simulator says that it is too short for δ, or if a follower law of your own fails there.
 
     Example: mqs plan indoor --set planner.max_speed=0.5 -o slow
     """
@@ -32,10 +32,11 @@ def command(
         from mqs_flight.formats.plan.plan_file import (
             plan_summary,  # after the reading, so that a mistake is told at once
         )
-        from mqs_flight.workflows.output import output_folder
+        from mqs_flight.workflows.output import check_output, output_folder
         from mqs_flight.workflows.planning import delta_warning, make_plan, plan_lines, write_curves, write_plan
         from mqs_flight.workflows.preparing import flying_fleet
 
+        check_output(output)
         drones = flying_fleet(drones, loaded) if drones else None
         plan = make_plan(loaded, drones, terminal.progress)
         folder = output_folder(output, loaded.name, "plan")

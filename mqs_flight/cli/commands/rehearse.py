@@ -6,14 +6,11 @@ import typer
 
 from mqs_flight.cli.options import FleetOption, JsonOption, MissionArgument, OutputOption, SeedOption, SetOption
 from mqs_flight.cli.terminal import command_terminal
-from mqs_flight.model.errors import InputError
-
-MOST_RUNS = 100_000
 
 
 def command(
     mission: MissionArgument,
-    runs: Annotated[int, typer.Option("--runs", help=f"How many flights, from 1 to {MOST_RUNS}.")] = 200,
+    runs: Annotated[int, typer.Option("--runs", help="How many flights.")] = 200,
     seed: SeedOption = 0,
     overrides: SetOption = None,
     fleet: FleetOption = None,
@@ -28,27 +25,26 @@ def command(
     Example: mqs rehearse indoor --runs 1000 --seed 1
     """
     with command_terminal(as_json) as terminal:
-        if not 1 <= runs <= MOST_RUNS:
-            raise InputError(f"cannot fly {runs} runs", place="--runs", cure=f"Give a number from 1 to {MOST_RUNS}.")
         from mqs_flight.formats.fleet.fleet_file import load_fleet
         from mqs_flight.formats.mission.mission_file import load_mission
 
         loaded, drones = load_mission(mission, overrides or ()), load_fleet(fleet) if fleet else None
 
         from mqs_flight.workflows import rehearsing  # after the reading, so that a mistake is told at once
-        from mqs_flight.workflows.output import output_folder
+        from mqs_flight.workflows.output import check_output, output_folder
         from mqs_flight.workflows.planning import make_plan
         from mqs_flight.workflows.preparing import flying_fleet
 
+        rehearsing.check_runs(runs, "--runs")
+        check_output(output, beside_log=True)
         drones = drones and flying_fleet(drones, loaded)
         plan = make_plan(loaded, drones, terminal.progress)
-        folder = output_folder(output, loaded.name, "rehearsal", beside_log=True)
         rehearsal = rehearsing.rehearse_plan(loaded, plan, runs, seed, drones, terminal.progress)
+        folder = output_folder(output, loaded.name, "rehearsal", beside_log=True)
         rehearsing.write_rehearsal(plan, rehearsal, seed, folder)
-        for warning in plan.warnings:
-            terminal.warn(warning)
-        terminal.say("\n".join(rehearsing.rehearsal_lines(plan, rehearsal)))
-        terminal.say(f"Written to {folder}")
         summary = rehearsing.rehearsal_summary(plan, rehearsal, seed)
-        terminal.result({**summary, "warnings": list(plan.warnings), "output": str(folder)})
+        for warning in summary["warnings"]:
+            terminal.warn(warning)
+        terminal.say("\n".join([*rehearsing.rehearsal_lines(plan, rehearsal), f"Written to {folder}"]))
+        terminal.result({**summary, "output": str(folder)})
         raise typer.Exit(0 if rehearsing.is_good(rehearsal) else 1)

@@ -1,11 +1,14 @@
 """The follower laws. Compiled, so that the flight loop and the rehearsal run the very same code."""
 
 import math
+from typing import Any
 
 from numba import njit
 
 from mqs_flight.model.arrays import Bools, Floats, Ints
 from mqs_flight.model.formation import LEADERS
+
+Numbers = float | Floats
 
 FOLLOW_POSITION, FOLLOW_VELOCITY, FOLLOW_PLAN = 0, 1, 2
 LAWS = {"position": FOLLOW_POSITION, "velocity": FOLLOW_VELOCITY, "plan": FOLLOW_PLAN}
@@ -24,6 +27,12 @@ def expected_trail(pose_age_s: float) -> float:
 def setpoint_lead(link_delay_s: float, setpoint_hz: float) -> float:
     """How far ahead a setpoint must look: it travels, and is then held for a period."""
     return link_delay_s + 0.5 / setpoint_hz
+
+
+@njit(cache=True)
+def without_skew(planned_then: Numbers, planned_velocity: Numbers, skew_s: Numbers) -> Any:
+    """A leader that started `skew_s` late is not in error by that much, and the graph must not amplify it."""
+    return planned_then - planned_velocity * skew_s
 
 
 @njit(cache=True)

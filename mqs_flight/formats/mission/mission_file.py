@@ -6,6 +6,7 @@ from pathlib import Path
 
 from mqs_flight.formats.bundled import bundled_files
 from mqs_flight.formats.mission.arena import build_arena
+from mqs_flight.formats.mission.law_file import read_law
 from mqs_flight.formats.mission.schema import MAX_GOALS_FLOWN, FormationEntry, GoalEntry, MissionFile
 from mqs_flight.formats.profile_file import load_profile
 from mqs_flight.formats.text.overrides import overridden
@@ -84,6 +85,7 @@ def resolve_mission(document: YamlDocument) -> Mission:
         source=document.file,
         notes=document.notes,
         laps=file.laps,
+        law=read_law(file.flight, document),
     )
 
 

@@ -67,9 +67,11 @@ def _goal(goal: Goal) -> dict[str, Any]:
 
 
 def _flight(mission: Mission) -> dict[str, Any]:
-    """A profile that is a file is named in full, since the new mission may lie in another folder."""
+    """A profile or a law that is a file is named in full, since the new mission may lie in another folder."""
     section, profile = mission.flight.model_dump(exclude_unset=True), mission.flight.profile
     if profile.lower() not in bundled_files("firmware_params"):
         beside = (mission.source.parent if mission.source else Path()) / profile
         section["profile"] = str((beside if beside.is_file() else Path(profile).expanduser()).resolve())
+    if mission.law:
+        section["follow"] = f"{mission.law.path}:{mission.law.function}"
     return section

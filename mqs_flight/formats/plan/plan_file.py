@@ -83,6 +83,7 @@ def plan_summary(plan: Plan) -> dict[str, Any]:
         "drones": drones,
         "certificate": json.loads(_json(asdict(plan.certificate))) if plan.certificate else None,
         "radio": json.loads(_json(asdict(plan.radio))) if plan.radio else None,
+        "law_failure": plan.law_failure,
         "warnings": list(plan.warnings),
     }
 
@@ -132,6 +133,7 @@ def plan_from_document(document: object, file: str | Path | None) -> Plan:
         radio=stored.radio,
         warnings=tuple(stored.warnings),
         scale_range=stored.scale_range,
+        law_failure=stored.law_failure,
     )
 
 

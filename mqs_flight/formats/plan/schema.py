@@ -78,6 +78,7 @@ class StoredPlan(_Stored):
     radio: RadioBudget | None
     warnings: list[str]
     scale_range: tuple[Positive, Positive] = (1.0, 1.0)
+    law_failure: str = ""
     arena: StoredArena
     leaders: tuple[StoredLeader, StoredLeader, StoredLeader]
 

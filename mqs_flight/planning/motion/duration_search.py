@@ -29,6 +29,10 @@ _WORTH_TRYING = 0.88  # another timing must hold δ in this share of the duratio
 _USUAL_TRIALS = 8
 
 
+class NoDurationError(NoSafePlanError):
+    """There is a safe route, but no simulated flight along it held δ."""
+
+
 def shortest_holding(share: Callable[[float], float], fastest: float, longest: float) -> float | None:
     """`share` gives a duration's deviation over δ. None if no trial up to `longest` holds."""
     failed, duration, growth = None, fastest, iter(_LEAST_GROWTH)
@@ -75,7 +79,7 @@ class DurationSearch:
         longest = min(MAX_DURATION_S - self.holds_s, max(_LONGEST_S, 8 * self.fastest_s)) if self.fastest_s else 0
         found = shortest_holding(self._share(self.timings[0]), self.fastest_s, longest)
         if found is None:
-            raise NoSafePlanError(self._failure())
+            raise NoDurationError(self._failure())
         if (duration := _WORTH_TRYING * found) > self.fastest_s:
             at_limits = self.fastest_s, self._share_of(0)
             for share in map(self._share, self.timings[1:]):

@@ -1,12 +1,15 @@
 """One rehearsed flight of Crazyflies: hover, trim, start, follow."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 import numpy as np
 
 from mqs_flight.flight.guidance.follower_laws import LAWS, setpoint_lead
 from mqs_flight.flight.guidance.trim import TRIM_AVERAGE_S, TRIM_ROUNDS, TRIM_SETTLE_S, trimmed_mass
+from mqs_flight.flight.guidance.user_law import LawRunner, UserLaw
+from mqs_flight.flight.preflight.procedure import PLANNED_PARAMETERS
 from mqs_flight.flight.setup import Setup
 from mqs_flight.model.airframe import AIRFRAMES
 from mqs_flight.model.arrays import Floats
@@ -21,12 +24,23 @@ from mqs_flight.sim.physics.layout import SLOW_S, Drones
 from mqs_flight.sim.physics.parameters import parameter_table, write_parameter
 from mqs_flight.sim.rehearsal.conditions import MASS_KG, NO_GUST, Day
 from mqs_flight.sim.rehearsal.plan_table import PlanTable
-from mqs_flight.sim.rehearsal.station import Link, fly_span, memory_for
+from mqs_flight.sim.rehearsal.station import ASK, HOLD, STREAM, Link, fly_span, memory_for
 
 WAIT_S = 1.0  # in formation with the followers streamed, before the start
 START_ERROR_S = SLOW_S / 2.0  # of the station's timing of a leader's start
 LIGHTEST_KG = 0.005
 RETRY_COST = {"stock": 0.25, "scheduled": 1.0}  # as a share of an exchange; a stock one is mostly change of address
+
+LawLender = Callable[[], AbstractContextManager[LawRunner]]
+"""Lends the user's follower law, freshly loaded, for one flight."""
+
+
+class LawFailure(Exception):
+    """The user's follower law failed, where a real flight would land. `worst` is as `fly` returns it, up to then."""
+
+    def __init__(self, reason: str, worst: Floats) -> None:
+        super().__init__(reason)
+        self.worst = worst
 
 
 @dataclass(frozen=True)
@@ -43,9 +57,16 @@ class Crazyflies:
 
     tail_s = 0.0
 
-    def __init__(self, mission: Mission, profiles: Sequence[Profile], fleet: Fleet | None, radio: RadioBudget) -> None:
-        """`profiles` has one entry for each drone."""
-        self._mission = mission
+    def __init__(
+        self,
+        mission: Mission,
+        profiles: Sequence[Profile],
+        fleet: Fleet | None,
+        radio: RadioBudget,
+        law: LawLender | None,
+    ) -> None:
+        """`profiles` has one entry for each drone. Without `law`, the built-in law steers."""
+        self._mission, self._law = mission, law
         self._setup = Setup(fleet or Fleet(()), tuple(profiles), radio)
         self._airframes = [AIRFRAMES[profile.airframe] for profile in profiles]
         self._masses = np.array([profile.mass_kg for profile in profiles])
@@ -53,7 +74,8 @@ class Crazyflies:
         written = [profile.parameters_for(protocol) for profile in profiles]
         for index, drone in enumerate(fleet.drones[: len(profiles)] if fleet else ()):
             self._masses[index] = drone.mass_kg or self._masses[index]
-            written[index] = {**drone.parameters, **written[index]}
+            own = {name: value for name, value in drone.parameters.items() if name not in PLANNED_PARAMETERS}
+            written[index] = {**written[index], **own}
         table = parameter_table(self._airframes[0], protocol)
         self._configured = assemble(self._airframes, self._masses, mission.simulation, np.random.default_rng(0))
         for index, parameters in enumerate(written):
@@ -94,7 +116,7 @@ class Crazyflies:
         skews = waits - waits.mean()
         starts = skews - setup.trail_s + (day.random.uniform(-START_ERROR_S, START_ERROR_S, LEADERS) if day else 0.0)
         return Link(
-            law=LAWS[flight.follow],
+            law=LAWS[flight.built_in_law],
             coupling=float(flight.coupling),
             frame_s=frame_s,
             pose_s=1.0 / (radio.pose_hz or 1.0),
@@ -123,7 +145,16 @@ class Crazyflies:
         gust = ready.day.gust(self._mission.simulation, table.duration) if ready.day else NO_GUST
         worst, span = np.zeros((parts + 1, len(drones))), (-WAIT_S, table.duration)
         memory = memory_for(ready.link, len(drones))
-        fly_span(drones, table, ready.link, memory, gust, span, True, give_up_m, worst)
+        if self._law is None:
+            fly_span(drones, table, ready.link, memory, gust, span, STREAM, give_up_m, worst)
+            return worst[:parts]
+        with self._law() as run:
+            law = UserLaw(run, self._mission.formation, ready.link.coupling, self._mission.delta)
+            known = memory.usable, memory.measured, memory.velocity, memory.age, memory.planned_then[0]
+            while fly_span(drones, table, ready.link, memory, gust, span, ASK, give_up_m, worst):
+                law.steer(float(memory.clock["acts_at"][0]), *known, memory.planned[:3], memory.setpoints)
+                if law.failure:
+                    raise LawFailure(law.failure, worst[:parts])
         return worst[:parts]
 
 
@@ -140,5 +171,5 @@ def _hover(drones: Drones, table: PlanTable, link: Link, seconds: float) -> Floa
     """(N,) the mean measured heights."""
     memory, span = memory_for(link, len(drones)), (-WAIT_S - seconds, -WAIT_S)
     worst = np.zeros((1, len(drones)))
-    fly_span(drones, table, link, memory, NO_GUST, span, False, np.inf, worst)
+    fly_span(drones, table, link, memory, NO_GUST, span, HOLD, np.inf, worst)
     return memory.height_sums[:-1] / memory.height_sums[-1]

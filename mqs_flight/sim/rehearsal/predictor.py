@@ -12,6 +12,7 @@ from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
 from mqs_flight.model.radio import RadioBudget
 from mqs_flight.sim.rehearsal.conditions import SEARCH_BLOCK, search_day
+from mqs_flight.sim.rehearsal.crazyflies import LawFailure, LawLender
 from mqs_flight.sim.rehearsal.plan_table import course_of
 from mqs_flight.sim.rehearsal.runs import Profiles, filled, on_all_cores, part_times, swarm_for
 
@@ -30,22 +31,30 @@ def upper_bound(peaks: Floats) -> float:
     return float(max(np.exp(logs.mean() + margin), peaks.max()))
 
 
-def deviation_predictor(mission: Mission, profile: Profiles, fleet: Fleet | None = None) -> Callable[[Plan], float]:
+def deviation_predictor(
+    mission: Mission, profile: Profiles, fleet: Fleet | None = None, law: LawLender | None = None
+) -> Callable[[Plan], float]:
     """For plans of this mission, at the rates and delays of their radio budget.
 
     Every plan meets the same runs. Once one of them exceeds δ, its deviation is the answer. Batteries last: whether
-    they suffice is for the rehearsal and the pre-flight check to say.
+    they suffice is for the rehearsal and the pre-flight check to say. It raises LawFailure if the user's law fails in
+    a run that had held δ until then.
     """
     starts: dict[tuple[RadioBudget | None, bytes], dict[int, Any]] = {}  # take-off and trim are flown once
 
     def predict(plan: Plan) -> float:
-        table, swarm, give_up_m = course_of(plan), swarm_for(mission, profile, fleet, plan), HOPELESS * plan.delta
+        table, swarm, give_up_m = course_of(plan), swarm_for(mission, profile, fleet, plan, law), HOPELESS * plan.delta
         prepared = starts.setdefault((plan.radio, (table.states[0, 0].round(3) + 0.0).tobytes()), {})
 
         def peak(run: int) -> float:
             if run not in prepared:
                 prepared[run] = swarm.prepare(table, search_day(run))
-            return min(float(swarm.fly(prepared[run], table, 1, give_up_m, endless=True).max()), give_up_m)
+            try:
+                worst = swarm.fly(prepared[run], table, 1, give_up_m, endless=True)
+            except LawFailure as failure:
+                if (worst := failure.worst).max() <= plan.delta:
+                    raise
+            return min(float(worst.max()), give_up_m)
 
         peaks = [peak(0)]
         most = min(DRONE_SECONDS / (plan.formation.count * plan.duration), MOST_RUNS)
@@ -61,9 +70,12 @@ def deviation_predictor(mission: Mission, profile: Profiles, fleet: Fleet | None
 
 
 def predicted_deviations(
-    mission: Mission, profile: Profiles, plan: Plan, fleet: Fleet | None = None
+    mission: Mission, profile: Profiles, plan: Plan, fleet: Fleet | None = None, law: LawLender | None = None
 ) -> tuple[Floats, Floats]:
     """The nominal flight: times (S,) since the start, and each drone's deviation (S, N), m."""
-    table, swarm = course_of(plan), swarm_for(mission, profile, fleet, plan)
+    table, swarm = course_of(plan), swarm_for(mission, profile, fleet, plan, law)
     times = part_times(plan.duration + swarm.tail_s, PLOT_PARTS)
-    return times, filled(swarm.fly(swarm.prepare(table, None), table, len(times), np.inf, endless=True))
+    try:
+        return times, filled(swarm.fly(swarm.prepare(table, None), table, len(times), np.inf, endless=True))
+    except LawFailure as failure:
+        return times, filled(failure.worst)

@@ -14,7 +14,7 @@ from mqs_flight.model.plan import Plan
 from mqs_flight.model.profile import Profile
 from mqs_flight.planning.radio.budget import radio_budget
 from mqs_flight.sim.rehearsal.conditions import Day
-from mqs_flight.sim.rehearsal.crazyflies import Crazyflies
+from mqs_flight.sim.rehearsal.crazyflies import Crazyflies, LawLender
 from mqs_flight.sim.rehearsal.paper_vehicle import PaperQuadcopters
 from mqs_flight.sim.rehearsal.plan_table import PlanTable
 
@@ -34,22 +34,28 @@ class Swarm(Protocol):
         """Get to the start of the plan. With no day, for the nominal flight."""
 
     def fly(self, ready: Any, table: PlanTable, parts: int, give_up_m: float, endless: bool) -> Floats:
-        """(parts, N) the largest deviation in each equal part of the flight; zero after it gave up."""
+        """(parts, N) the largest deviation in each equal part of the flight; zero after it gave up.
+
+        Raises LawFailure.
+        """
 
 
-def swarm_for(mission: Mission, profiles: Profiles, fleet: Fleet | None, plan: Plan) -> Swarm:
+def swarm_for(mission: Mission, profiles: Profiles, fleet: Fleet | None, plan: Plan, law: LawLender | None) -> Swarm:
     if mission.flight.vehicle == "paper":
         return PaperQuadcopters(mission)
     count = plan.formation.count
     listed = [profiles] if isinstance(profiles, Profile) else list(profiles)
     radio = plan.radio or radio_budget(mission.flight, count, fleet)
-    return Crazyflies(mission, [listed[index % len(listed)] for index in range(count)], fleet, radio)
+    return Crazyflies(mission, [listed[index % len(listed)] for index in range(count)], fleet, radio, law)
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def on_all_cores(work: Callable[[int], Result], runs: range) -> Iterator[Result]:
     """The results in order. The kernels release the interpreter lock, so threads suffice."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    batch, pool = cores * BATCH_PER_CORE, ThreadPoolExecutor(cores)
+    batch, pool = core_count() * BATCH_PER_CORE, ThreadPoolExecutor(core_count())
     try:
         for first in range(0, len(runs), batch):
             yield from pool.map(work, runs[first : first + batch])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mqs_flight.flight.guidance.follower_laws import filtered_velocity, follower_setpoints
+from mqs_flight.flight.guidance.follower_laws import filtered_velocity, follower_setpoints, without_skew
 from mqs_flight.flight.guidance.trim import GRAVITY
 from mqs_flight.model.arrays import Bools, Floats, Ints
 from mqs_flight.model.formation import LEADERS
@@ -19,6 +19,11 @@ from mqs_flight.sim.rehearsal.plan_table import ORDERS, PlanTable, look_up, rehe
 
 POSE, SETPOINT = np.int64(0), np.int64(1)  # the kinds of packet
 PACKET_FLOATS = 9
+CLOCK = np.dtype(  # where a span has got to
+    [(name, np.int64) for name in ("step", "captured", "arrived", "paused")]
+    + [(name, np.float64) for name in ("next_pose", "next_setpoint", "seen", "acts_at")]
+)
+HOLD, STREAM, ASK = range(3)  # the followers hold their setpoints, get the built-in law's, or get the caller's
 
 
 class Link(NamedTuple):
@@ -68,6 +73,7 @@ class Memory(NamedTuple):
     planned: Floats  # (ORDERS, N, 3)
     setpoints: Floats  # (3, N, 3)
     height_sums: Floats  # (N + 1,) of the frames seen, and their number
+    clock: np.ndarray  # (1,) of CLOCK
 
 
 def memory_for(link: Link, count: int) -> Memory:
@@ -86,6 +92,7 @@ def memory_for(link: Link, count: int) -> Memory:
         planned=np.zeros((ORDERS, count, 3)),
         setpoints=np.zeros((3, count, 3)),
         height_sums=np.zeros(count + 1),
+        clock=np.zeros(1, CLOCK),
     )
 
 
@@ -138,20 +145,24 @@ def _send_poses(drones: Drones, link: Link, memory: Memory, frame: Floats, step:
 
 
 @rehearsal.inner
-def _send_setpoints(
-    drones: Drones, table: PlanTable, link: Link, memory: Memory, t: float, age: float, step: int
-) -> None:
-    look_up(table, t + link.lead_s, np.int64(0), len(drones), memory.planned)
-    for index in range(len(drones)):
+def _find_setpoints(table: PlanTable, link: Link, memory: Memory, t: float, age: float) -> None:
+    count = len(memory.age)
+    look_up(table, t + link.lead_s, np.int64(0), count, memory.planned)
+    for index in range(count):
         memory.age[index] = age + link.lead_s
-    look_up(table, t - age, np.int64(0), len(drones), memory.planned_then)
-    for index in range(LEADERS):  # a leader that started late is not in error by that much
+    look_up(table, t - age, np.int64(0), count, memory.planned_then)
+    for index in range(LEADERS):
+        then = memory.planned_then[0, index]
         for axis in range(3):
-            memory.planned_then[0, index, axis] -= memory.planned[1, index, axis] * link.skews_s[index]
+            then[axis] = without_skew(then[axis], memory.planned[1, index, axis], link.skews_s[index])
     follower_setpoints(
         link.law, link.coupling, table.neighbours, table.weights, memory.usable, memory.measured, memory.velocity,
         memory.age, memory.planned_then[0], memory.planned, memory.setpoints,
     )  # fmt: skip
+
+
+@rehearsal.inner
+def _send_setpoints(drones: Drones, link: Link, memory: Memory, step: int) -> None:
     for index in range(LEADERS, len(drones)):
         place = _post(drones, memory, SETPOINT, index, step, link.setpoint_delay_s, link.setpoint_loss)
         packet = memory.packets[SETPOINT, place, index]
@@ -205,44 +216,71 @@ def _on_board(drones: Drones, table: PlanTable, link: Link, memory: Memory, gust
                 drone.measured_position[axis] = drone.position[axis] + link.noise_m * bell(drone.streams, OWN)
 
 
+@rehearsal.inner
+def _listen(
+    drones: Drones, table: PlanTable, link: Link, memory: Memory, span: tuple[float, float], step: int, worst: Floats
+) -> float:
+    """Take in the frames that have arrived, and forward the newest. Returns their largest deviation after 0."""
+    (begin, end), clock, now = span, memory.clock[0], step * STEP_S
+    before, largest = clock.arrived, 0.0
+    while clock.arrived < clock.captured:
+        arrival = link.frame_phase_s + clock.arrived * link.frame_s + link.latency_s
+        if arrival > now + 1e-9:
+            break
+        clock.seen = arrival - link.assumed_latency_s
+        look_up(table, begin + clock.seen, np.int64(0), len(drones), memory.planned_then)
+        judged = 0.0 <= begin + clock.seen < end
+        part = int((begin + clock.seen) / end * (len(worst) - 1)) if judged else len(worst) - 1
+        deviation = _absorb(memory, memory.frames[clock.arrived % len(memory.frames)], link.frame_s, worst[part])
+        largest = max(largest, deviation) if judged else largest
+        clock.arrived += 1
+    if clock.arrived > before and not link.onboard and _is_due(clock.next_pose, now):
+        clock.next_pose = max(clock.next_pose + link.pose_s, now)
+        _send_poses(drones, link, memory, memory.frames[(clock.arrived - 1) % len(memory.frames)], step)
+    return largest
+
+
+@rehearsal.inner
+def _is_due(next_s: float, now: float) -> bool:
+    """As the flight's `Pace`; a test holds the two together."""
+    return now >= next_s - 0.5 * SLOW_STEPS * STEP_S
+
+
 @rehearsal.entry
 def fly_span(
     drones: Drones,
     table: PlanTable,
     link: Link,
-    memory: Memory,  # fresh
+    memory: Memory,  # fresh at first
     gust: Gust,
     span: tuple[float, float],  # on the plan's clock; before 0 the swarm waits at the start
-    streaming: bool,  # False: the followers hold their setpoints
+    followers: int,  # HOLD, STREAM or ASK
     give_up_m: float,
     worst: Floats,  # (B + 1, N) raised to the deviations in B equal parts from 0 on, then to the others
-) -> None:
-    """Fly a span of time. It ends early once a deviation after 0 exceeds `give_up_m`."""
-    begin, end = span
-    captured = arrived = 0
-    next_pose = next_setpoint = seen = 0.0
-    for step in range(int((end - begin + link.latency_s) / STEP_S) + SLOW_STEPS):  # until the last frame is in
+) -> bool:
+    """Fly a span of time. It ends early once a deviation after 0 exceeds `give_up_m`.
+
+    With ASK it returns True before each round of setpoints is sent. Change `memory.setpoints`, and call it again.
+    """
+    (begin, end), clock = span, memory.clock[0]
+    steps = int((end - begin + link.latency_s) / STEP_S) + SLOW_STEPS  # until the last frame is in
+    for step in range(clock.step, steps):
         now = step * STEP_S
-        if now >= link.frame_phase_s + captured * link.frame_s - 0.5 * STEP_S:
-            _capture(drones, link.noise_m, memory.frames[captured % len(memory.frames)])
-            captured += 1
+        if not clock.paused and now >= link.frame_phase_s + clock.captured * link.frame_s - 0.5 * STEP_S:
+            _capture(drones, link.noise_m, memory.frames[clock.captured % len(memory.frames)])
+            clock.captured += 1
         if step % SLOW_STEPS == 0:
-            slack, before = 0.5 * SLOW_STEPS * STEP_S, arrived
-            while arrived < captured and link.frame_phase_s + arrived * link.frame_s + link.latency_s <= now + 1e-9:
-                seen = link.frame_phase_s + arrived * link.frame_s + link.latency_s - link.assumed_latency_s
-                look_up(table, begin + seen, np.int64(0), len(drones), memory.planned_then)
-                judged = 0.0 <= begin + seen < end
-                part = int((begin + seen) / end * (len(worst) - 1)) if judged else len(worst) - 1
-                largest = _absorb(memory, memory.frames[arrived % len(memory.frames)], link.frame_s, worst[part])
-                if judged and largest > give_up_m:
-                    return
-                arrived += 1
-            if arrived > before and not link.onboard and now >= next_pose - slack:
-                next_pose = max(next_pose + link.pose_s, now)
-                _send_poses(drones, link, memory, memory.frames[(arrived - 1) % len(memory.frames)], step)
-            if arrived > 0 and streaming and now >= next_setpoint - slack:
-                next_setpoint = max(next_setpoint + link.setpoint_s, now)
-                _send_setpoints(drones, table, link, memory, begin + now, now - seen, step)
+            if not clock.paused and _listen(drones, table, link, memory, span, step, worst) > give_up_m:
+                return False
+            if clock.arrived > 0 and followers != HOLD and _is_due(clock.next_setpoint, now):
+                if not clock.paused:
+                    _find_setpoints(table, link, memory, begin + now, now - clock.seen)
+                    if followers == ASK:
+                        clock.step, clock.paused, clock.acts_at = step, 1, begin + now + link.lead_s
+                        return True
+                clock.paused, clock.next_setpoint = 0, max(clock.next_setpoint + link.setpoint_s, now)
+                _send_setpoints(drones, link, memory, step)
             _on_board(drones, table, link, memory, gust, begin + now)
         _deliver(drones, link, memory, step)
         advance(drones, step, step + 1)
+    return False
