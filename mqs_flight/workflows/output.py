@@ -2,11 +2,16 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from mqs_flight.model.arrays import Floats, lengths
 from mqs_flight.model.errors import InputError
+
+if TYPE_CHECKING:
+    from mqs_flight.workflows.flight_arrays import FlightArrays
 
 LOG_NAME = "flight.mcap"
 
@@ -17,6 +22,33 @@ class Result:
 
     folder: Path  # holds summary.json and report.html
     summary: dict[str, Any]  # the content of summary.json
+    recording: Path | None = None  # None: the log in the folder
+
+    @cached_property
+    def _arrays(self) -> "FlightArrays":
+        from mqs_flight.workflows.flight_arrays import flight_arrays  # slow to import, and few callers need it
+
+        return flight_arrays(self.recording or self.folder / LOG_NAME)
+
+    @property
+    def times(self) -> Floats:
+        """(S,) seconds since the mission started."""
+        return self._arrays.times
+
+    @property
+    def positions(self) -> Floats:
+        """(S, N, 3) measured, m; NaN where a drone was not seen."""
+        return self._arrays.positions
+
+    @property
+    def planned_positions(self) -> Floats:
+        """(S, N, 3) m."""
+        return self._arrays.planned_positions
+
+    @property
+    def deviations(self) -> Floats:
+        """(S, N) each drone's distance from its planned position, m."""
+        return lengths(self.positions - self.planned_positions)
 
 
 def check_output(asked: Path | None, *, beside_log: bool = False) -> None:
