@@ -6,41 +6,56 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from mqs_flight.analysis.wording import Sticker, Words
 from mqs_flight.flight.operator import Status
 from mqs_flight.flight.preflight.checks import Check
-from mqs_flight.model.record import Event
+from mqs_flight.model.record import Event, Phase
 from mqs_flight.model.text import printable
 
 BAR_CELLS, BAR_OVER_CELLS = 16, 4  # up to δ, and beyond
-STATE_STYLES = {"flying": "green", "ignored": "yellow", "withdrawn": "red", "cut": "bold red", "landing": "cyan"}
+STATE_STYLES = {  # of those in trouble
+    **dict.fromkeys(("straying", "coasting", "silent", "rejoining"), "yellow"),
+    **dict.fromkeys(("descending", "descending blind"), "red"),
+    "lost": "bold red",
+}
 MARKS = {"ok": "ok  ", "warn": "warn", "fail": "FAIL"}
 FRAME_LINES = 6  # of the board, besides the drones' rows
 
 
-def news_line(news: Event | Check) -> str:
-    if isinstance(news, Check):
-        return f"{MARKS[news.status]} {news.name}{f' {news.drone}' if news.drone else ''}: {news.message}"
-    if news.kind == "phase":
-        return f"{news.t_s:7.2f} s  {news.action}"
-    who = f"drone {news.drone} " if news.drone else ""
-    return f"{news.t_s:7.2f} s  {who}{news.kind}: {news.detail} -> {news.action}"
+class Narrator:
+    """Writes checks and events as lines. Times are on the mission's clock, so there are none before the mission."""
+
+    def __init__(self) -> None:
+        self._mission_began_s = math.nan
+
+    def line(self, news: Event | Check, status: Status | None) -> str:
+        if isinstance(news, Check):
+            return f"{MARKS[news.status]} {news.name}{f' {news.drone}' if news.drone else ''}: {news.message}"
+        if (news.kind, news.action) == ("phase", Phase.MISSION.label):
+            self._mission_began_s = news.t_s
+        when = _clock(news.t_s - self._mission_began_s)
+        if news.kind == "phase":
+            return f"{when}{news.action}"
+        who = f"{_name(status, news.drone - 1)} " if news.drone and status and news.action != "refuse" else ""
+        return f"{when}{news.kind}: {who}{news.detail}" + ("" if news.action == "lost" else f" -> {news.action}")
 
 
 def status_line(status: Status, delta: float | None) -> str:
-    parts = [f"{status.health.t_s:7.2f} s  {_task(status)}"]
+    parts = [_clock(status.mission_t_s) + _task(status)]
     known = [(value, index) for index, value in enumerate(status.deviation) if math.isfinite(value)]
     if known and delta:
         worst, index = max(known)
-        parts.append(f"worst deviation {worst:.3f} of {delta:.3f} m (drone {index + 1})")
-    if volts := [value for value in status.health.battery_v if math.isfinite(value)]:
+        parts.append(f"worst deviation {worst:.3f} of {delta:.3f} m by {_name(status, index)}")
+    volts = [value for index, value in enumerate(status.health.battery_v) if index + 1 not in status.virtual]
+    if volts := list(filter(math.isfinite, volts)):
         parts.append(f"lowest battery {min(volts):.2f} V")
     return ", ".join(parts)
 
 
 def board(status: Status, delta: float | None, footer: str, height: int) -> RenderableType:
-    """Where the terminal is too short for all drones, it shows those in most trouble."""
+    """Where the terminal is too short for all drones, it shows the real ones, and those in most trouble."""
     table, health = Table(box=None, header_style="dim", pad_edge=False), status.health
-    for title in ("id", "drone", "state", "battery", "link", "pose age", "deviation"):
+    for title in ("slot", "drone", "state", "battery", "link", "pose age", "deviation"):
         table.add_column(title, justify="left" if title in ("drone", "state") else "right", no_wrap=True)
     table.add_column(f"{'δ':>{BAR_CELLS + 1}}" if delta else "", no_wrap=True)
     by_trouble = sorted(range(len(status.names)), key=lambda index: -_trouble(status, index))
@@ -48,7 +63,7 @@ def board(status: Status, delta: float | None, footer: str, height: int) -> Rend
     for index in shown:
         table.add_row(
             str(index + 1) if status.begun else "",
-            Text(printable(status.names[index])[:12]),
+            Text.assemble(printable(status.names[index])[:12], (" (virtual)" * (index + 1 in status.virtual), "dim")),
             Text(status.states[index], STATE_STYLES.get(status.states[index], "")),
             _figure(health.battery_v[index], "{:.2f} V", health.battery_v[index] < 3.3),
             _figure(1e3 * health.link_age_s[index], "{:.0f} ms", health.link_age_s[index] > 0.25),
@@ -57,8 +72,20 @@ def board(status: Status, delta: float | None, footer: str, height: int) -> Rend
             _bar(status.deviation[index] / delta) if delta else "",
         )
     hidden = len(status.names) - len(shown)
-    title = f"{health.t_s:.1f} s  {_task(status)}" + (f"  ({hidden} calmer drones not shown)" if hidden else "")
+    title = (_clock(status.mission_t_s) + _task(status)).strip() + (
+        f"  ({hidden} calmer drones not shown)" if hidden else ""
+    )
     return Group(Text(), Text(title, "bold"), table, Text(footer, "reverse"))
+
+
+def _clock(mission_t_s: float) -> str:
+    return f"{mission_t_s:7.2f} s  " if math.isfinite(mission_t_s) else " " * 11
+
+
+def _name(status: Status, index: int) -> str:
+    """As on the sticker, with the slot in brackets."""
+    sticker = Sticker(status.names[index], index + 1 if len(status.names) > 1 else None, index + 1 in status.virtual)
+    return Words({1: sticker}).drone(1)
 
 
 def _task(status: Status) -> str:
@@ -67,7 +94,8 @@ def _task(status: Status) -> str:
 
 def _trouble(status: Status, index: int) -> float:
     deviation = status.deviation[index]
-    return 10.0 * (status.states[index] in ("ignored", "withdrawn", "cut")) + (deviation if deviation > 0.0 else 0.0)
+    rank = 20.0 * (index + 1 not in status.virtual) + 10.0 * (status.states[index] in STATE_STYLES)
+    return rank + (deviation if deviation > 0.0 else 0.0)
 
 
 def _figure(value: float, form: str, bad: bool) -> Text:

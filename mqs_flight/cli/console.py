@@ -16,8 +16,8 @@ from rich.console import Console as RichConsole
 from rich.live import Live
 from rich.text import Text
 
-from mqs_flight.cli.board import board, news_line, status_line
-from mqs_flight.cli.keys import KeyReader, key_reader, keyboard_present
+from mqs_flight.cli.board import Narrator, board, status_line
+from mqs_flight.cli.keys import KeyReader, input_is_keyboard, key_reader
 from mqs_flight.cli.terminal import Terminal
 from mqs_flight.flight.operator import Order, Status
 from mqs_flight.flight.preflight.checks import Check
@@ -29,15 +29,31 @@ LANDING_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREA
 REDRAW_S, PLAIN_LINE_S, CLOSING_S = 0.2, 2.0, 2.0
 ECHO_S = 0.03  # a wrapper such as `timeout` passes on a Ctrl-C that we also get ourselves; no finger is so quick
 QUESTION = "All checks passed. Arm and fly? Type y and Enter: "
-KEYS = " L or Ctrl-C: land    Space, S or a second Ctrl-C: stop all motors "
+KEYS = " P: pause  R: resume  H: go home  L or Ctrl-C: land  Space or S: stop all motors "
+ORDERS = {"p": Order.PAUSE, "r": Order.NONE, "h": Order.HOME, "l": Order.LAND, "s": Order.STOP, " ": Order.STOP}
+NO_KEYS = (
+    "There is no terminal to read keys from, so the stop key will not work. "
+    "Start mqs in a terminal's foreground, or send it signals: SIGINT lands, and a second SIGINT stops all motors."
+)
 
 
 class Console:
     """An `Operator`, while it is entered. The flight's thread only sets and reads fields; threads do the rest."""
 
-    def __init__(self, terminal: Terminal, delta: float | None, *, ask: bool = False, all_checks: bool = False) -> None:
-        self._terminal, self._delta, self._all_checks = terminal, delta, all_checks
-        self._order, self._interrupted_s = Order.NONE, math.inf
+    def __init__(
+        self,
+        terminal: Terminal,
+        delta: float | None,
+        *,
+        ask: bool = False,
+        all_checks: bool = False,
+        live: bool = False,
+    ) -> None:
+        """`live`: somebody may need the keys, so they are read even when standard input is a pipe."""
+        self._terminal, self._delta, self._all_checks, self._live = terminal, delta, all_checks, live
+        self._narrator, self._typing = Narrator(), False
+        self._orders: set[Order] = set()
+        self._paused, self._interrupted_s = Order.NONE, math.inf
         self._stop: Callable[[], None] | None = None
         self._consent: bool | None = None if ask else True
         self._ask, self._asking, self._typed = ask, threading.Event(), ""
@@ -50,9 +66,13 @@ class Console:
         self._terminal.clear_progress()
         self._catch_signals()
         self._silence_libraries()
-        if keyboard_present():
-            self._start(self._read_keys, self._exit.enter_context(key_reader()))
-        elif self._consent is None:
+        read = self._exit.enter_context(key_reader()) if self._live or input_is_keyboard() else None
+        self._typing = read is not None and input_is_keyboard()  # the answer comes from standard input
+        if read:
+            self._start(self._read_keys, read)
+        elif self._live:
+            self.tell(Check("keys", None, "warn", NO_KEYS))
+        if self._consent is None and not self._typing:
             threading.Thread(target=self._read_answer, daemon=True).start()
         self._start(self._draw if sys.stderr.isatty() else self._print_lines)
         self._exit.callback(self._closing.set)
@@ -62,7 +82,7 @@ class Console:
         self._exit.close()
 
     def order(self) -> Order:
-        return self._order
+        return max((self._paused, *self._orders.copy()))
 
     def consent(self) -> bool | None:
         self._asking.set()
@@ -75,13 +95,15 @@ class Console:
         self._status = status
 
     def tell(self, news: Event | Check) -> None:
-        routine = news.status == "ok" if isinstance(news, Check) else news.action in ("set", "timed")
+        routine = news.status == "ok" if isinstance(news, Check) else news.action in ("set", "timed", "landed")
         if self._all_checks or not routine or (isinstance(news, Check) and news.drone is None):
             self._news.append(news)
 
     def _command(self, order: Order) -> None:
-        if order > self._order:  # any other key must not write back an order that a signal has just raised
-            self._order = order
+        if order > Order.PAUSE:  # in a field of its own, so that no key can write over what a signal has just ordered
+            self._orders.add(order)
+        else:
+            self._paused = order
         if order == Order.STOP and self._stop:
             self._stop()
 
@@ -132,8 +154,9 @@ class Console:
     def _read_keys(self, read: KeyReader) -> None:
         while not self._closing.is_set():
             for key in read().lower():
-                if not self._unanswered():
-                    self._command({"l": Order.LAND, "s": Order.STOP, " ": Order.STOP}.get(key, Order.NONE))
+                if not (self._typing and self._unanswered()):
+                    if key in ORDERS:
+                        self._command(ORDERS[key])
                 elif key in "\r\n":
                     self._answer(self._typed)
                 else:
@@ -146,7 +169,7 @@ class Console:
         ) as live:
             for closing in self._rounds():
                 while self._news:
-                    screen.print(Text(printable(news_line(self._news.popleft()))))
+                    screen.print(Text(self._next_line()))
                 if self._status and not closing:
                     footer = (
                         QUESTION + self._typed if self._unanswered() else KEYS if self._stop else " Ctrl-C: cancel "
@@ -157,7 +180,7 @@ class Console:
         asked, printed_s = False, time.monotonic()
         for closing in self._rounds():
             while self._news:
-                self._terminal.say(printable(news_line(self._news.popleft())))
+                self._terminal.say(self._next_line())
             if self._ask and self._asking.is_set() and not asked:  # even if a piped answer is already in
                 self._terminal.say(QUESTION)
                 asked = True
@@ -165,6 +188,9 @@ class Console:
             if self._status and due and not closing and not self._unanswered():
                 printed_s = time.monotonic()
                 self._terminal.say(status_line(self._status, self._delta))
+
+    def _next_line(self) -> str:
+        return printable(self._narrator.line(self._news.popleft(), self._status))
 
     def _rounds(self) -> Iterator[bool]:
         """False at every redraw, then True once."""

@@ -5,7 +5,7 @@ import re
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 
 WAIT_S = 0.02
 # Function and cursor keys arrive as several characters. F4 ends in S, and must not stop the motors.
@@ -15,19 +15,22 @@ KeyReader = Callable[[], str]
 """The keys pressed, or nothing after a short wait. Raises OSError when the terminal has gone."""
 
 
-def keyboard_present() -> bool:
-    """A job in the background must leave the terminal alone, or the shell would suspend it."""
+def input_is_keyboard() -> bool:
+    """Whether standard input is the terminal, and not a pipe or a file."""
     try:
-        return sys.stdin.isatty() and (sys.platform == "win32" or os.tcgetpgrp(sys.stdin.fileno()) == os.getpgrp())
+        return sys.stdin.isatty()
     except (OSError, ValueError, AttributeError):
         return False
 
 
 if sys.platform == "win32":
+    import ctypes
     import msvcrt
 
     @contextmanager
-    def key_reader() -> Iterator[KeyReader]:
+    def key_reader() -> Iterator[KeyReader | None]:
+        """Reads the console, whatever standard input is. None if the process has no console."""
+
         def read() -> str:
             time.sleep(WAIT_S)
             key = msvcrt.getwch() if msvcrt.kbhit() else ""
@@ -36,7 +39,7 @@ if sys.platform == "win32":
                 return ""
             return key
 
-        yield read
+        yield read if ctypes.windll.kernel32.GetConsoleCP() else None
 
 else:
     import select
@@ -44,9 +47,21 @@ else:
     import tty
 
     @contextmanager
-    def key_reader() -> Iterator[KeyReader]:
+    def key_reader() -> Iterator[KeyReader | None]:
+        """Reads the terminal, whatever standard input is. None if there is none, or if this job is in the background,
+        where the shell would suspend it for touching the terminal."""
+        with ExitStack() as stack:
+            try:
+                terminal = os.dup(sys.stdin.fileno()) if input_is_keyboard() else os.open("/dev/tty", os.O_RDONLY)
+                stack.callback(os.close, terminal)
+                ours = os.tcgetpgrp(terminal) == os.getpgrp()
+            except OSError:
+                ours = False
+            yield stack.enter_context(_keys_of(terminal)) if ours else None
+
+    @contextmanager
+    def _keys_of(terminal: int) -> Iterator[KeyReader]:
         """Keys typed before now are thrown away. Ctrl-C still raises its signal."""
-        terminal = sys.stdin.fileno()
         before = termios.tcgetattr(terminal)
 
         def read() -> str:

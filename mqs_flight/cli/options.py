@@ -20,7 +20,14 @@ FaultOption = Annotated[
     typer.Option(
         "--fault",
         metavar="KIND:DRONE@T[+D]",
-        help="Stage a link, mocap, motor, battery, swap, gust or reboot fault on an id or on all, "
+        help="Stage a link, mocap, motor, battery, swap, gust, reboot, usb or ghost fault on a slot or on all, "
         "T seconds into the mission, for D seconds or for good.",
     ),
+]
+VirtualOption = Annotated[
+    bool, typer.Option("--virtual", help="Simulated drones take the slots that the fleet cannot fill.")
+]
+SlotOption = Annotated[
+    list[str] | None,
+    typer.Option("--slot", metavar="NAME=SLOT", help="Give a drone this slot, and not the one nearest to it."),
 ]

@@ -8,7 +8,7 @@ from mqs_flight.flight.ports import Request
 COMMAND_ATTEMPTS, COMMAND_PAUSE_S = 20, 0.15
 
 
-class Command:
+class RepeatedCommand:
     """Sent again while the firmware refuses it, which it does when busy. `then` is told when the drone acted on it."""
 
     def __init__(self, send: Callable[[], Request], then: Callable[[float], None]) -> None:

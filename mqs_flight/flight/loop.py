@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mqs_flight.flight.operator import Order
-from mqs_flight.flight.phases import Phases
+from mqs_flight.flight.mission import MissionPhases
 from mqs_flight.flight.ports import Drone, Recorder
 from mqs_flight.flight.preflight.checks import Check
 from mqs_flight.flight.preflight.procedure import Preflight
 from mqs_flight.flight.safety import last_resort
+from mqs_flight.flight.safety.states import AIRBORNE, among
 from mqs_flight.flight.setup import FlightJob, Setup
 from mqs_flight.flight.station import Station, Steps
 from mqs_flight.flight.warm_up import warm_up
@@ -19,7 +19,6 @@ from mqs_flight.model.plan import Plan
 from mqs_flight.model.record import Event, FlightHeader, Phase
 
 RESTART_S = 3.0
-STALE_S = 0.5
 
 
 @dataclass
@@ -43,7 +42,7 @@ def fly(station: Station, job: FlightJob, earlier_checks: Sequence[Check] = ()) 
     """From connecting to closing. Once a motor may be turning, no error gets out before the swarm is down."""
     result = FlightResult(checks=list(earlier_checks))
     try:
-        warm_up(job.plan)
+        warm_up(job.plan.arena)
         station.enter(Phase.PREFLIGHT)
         for note in station.swarm.notes:
             station.announce(None, "radio", "note", note)
@@ -60,7 +59,7 @@ def fly(station: Station, job: FlightJob, earlier_checks: Sequence[Check] = ()) 
             station.announce(None, "operator", "refuse", "the checks were interrupted")
         station.enter(Phase.DONE)
     finally:
-        aloft = station.tracker.position[:, 2] > np.nanmin([*station.tracker.position[:, 2], 0.0]) + 0.3
+        aloft = station.poses.position[:, 2] > np.nanmin([*station.poses.position[:, 2], 0.0]) + 0.3
         station.swarm.close(station.order[aloft].tolist())
     return result
 
@@ -68,9 +67,10 @@ def fly(station: Station, job: FlightJob, earlier_checks: Sequence[Check] = ()) 
 def flight_header(setup: Setup, job: FlightJob, order: Iterable[int], drones: Sequence[Drone] = ()) -> FlightHeader:
     """`order` holds the fleet index of each id; `drones`, in the order of the ids, are those that were reached."""
     flight, entries = job.mission.flight, [setup.fleet.drones[index] for index in order]
-    versions = dict(job.versions)
-    for entry, drone in zip(entries, drones, strict=False):
-        versions |= {f"{entry.name} {part}": version for part, version in drone.versions().items()}
+    versions, real = dict(job.versions), setup.real_fleet.drones
+    reached = {entry.name: drone for entry, drone in zip(entries, drones, strict=False) if entry in real}
+    for name, drone in reached.items():
+        versions |= {f"{name} {part}": version for part, version in drone.versions().items()}
     return FlightHeader(
         kind=job.kind,
         plan=job.plan,
@@ -80,10 +80,12 @@ def flight_header(setup: Setup, job: FlightJob, order: Iterable[int], drones: Se
         positioning=setup.fleet.positioning.system,
         follow=flight.follow,
         coupling=flight.coupling,
-        parameters=tuple(dict(drone.parameters()) for drone in drones) or ({},) * len(entries),
+        parameters=tuple(dict(reached[entry.name].parameters()) if entry.name in reached else {} for entry in entries),
         versions=versions,
         seed=job.seed,
         assumed_latency_s=setup.fleet.positioning.latency_s,
+        tracking=setup.fleet.positioning.tracking,
+        virtual=tuple(number for number, entry in enumerate(entries, 1) if entry not in real),
     )
 
 
@@ -110,62 +112,55 @@ def _consented(station: Station, preflight: Preflight) -> bool:
 
     def asking() -> Steps:
         station.task, station.fraction = "waiting for consent", None
-        while station.operator.consent() is None and station.operator.order() == Order.NONE:
+        while station.operator.consent() is None and not station.operator.order().cancels:
             yield
 
     _drive(station, asking())
-    if station.operator.order() != Order.NONE or not station.operator.consent():
+    if station.operator.order().cancels or not station.operator.consent():
         station.announce(None, "operator", "refuse", "no consent to arm. Answer y, or give --yes")
         return False
-    assert preflight.placement
-    changes = {
-        "was moved": np.linalg.norm(station.tracker.position - preflight.placement.ground, axis=1) > 0.05,
-        "has restarted": station.rebooted,
-        "has fallen silent": station.link_age > STALE_S,
-        "is no longer seen": station.pose_age() > STALE_S,
-    }
-    for change, drones in changes.items():
-        for index in np.flatnonzero(drones).tolist():
-            station.announce(
-                index, "ready", "refuse", f"{station.names[index]} {change} since its checks. Start again."
-            )
-    return not any(drones.any() for drones in changes.values())
+    changes = list(preflight.changes())
+    for index, problem in changes:
+        station.announce(index, "ready", "refuse", problem)
+    return not changes
 
 
 def _fly_checked(station: Station, job: FlightJob, preflight: Preflight, result: FlightResult) -> None:
     assert preflight.placement
-    phases = Phases(station, job, preflight.placement, preflight.floor)
-    if station.operator.order() != Order.NONE:  # given while the phases was being worked out
+    phases = MissionPhases(station, job, preflight.placement, preflight.floor)
+    if station.operator.order().cancels:  # given while the routes were being worked out
         station.announce(None, "operator", "refuse", "cancelled before arming")
         return
     station.operator.take_stop(station.swarm.emergency_stop)
+    station.watchdog = job.mission.flight.watchdog
     try:
         _drive(station, phases.run())
     except BaseException as error:  # a caller's Ctrl-C and `sys.exit` too
-        result.outcome, pilot = "aborted", phases.pilot
-        aloft = np.flatnonzero(pilot.active & ~(pilot.landing & pilot.watch.on_floor())).tolist()
+        result.outcome = "aborted"
+        aloft = np.flatnonzero(among(phases.supervisor.states, *AIRBORNE)).tolist()
         try:
             place = traceback.extract_tb(error.__traceback__)[-1]
             station.announce(None, "software", "land-all", f"{error!r} in {place.name}, line {place.lineno}")
             station.enter(Phase.LANDING)
         finally:
             last_resort.land_everyone(station, preflight.floor, aloft, isinstance(error, KeyboardInterrupt))
+            last_resort.account_for(station, preflight.ground[:, 2], aloft)
         if not isinstance(error, Exception):
             raise
         return
-    cut_by_operator = station.operator.order() == Order.STOP
-    result.outcome = "completed" if phases.completed and not cut_by_operator else "aborted"
+    phases.supervisor.log.flush()
+    result.outcome = "aborted" if phases.supervisor.cut_short else "completed"
     result.setpoint_rate_hz = phases.setpoint_rate_hz
     if phases.refusal:
         result.outcome = "refused"
         result.checks.append(phases.refusal)
     if station.watchdog:
-        _drive(station, _disarm_watchdogs(station, np.flatnonzero(~phases.pilot.cut).tolist()))
+        _drive(station, _disarm_watchdogs(station, np.flatnonzero(~phases.supervisor.cut).tolist()))
 
 
 def _disarm_watchdogs(station: Station, indices: list[int]) -> Steps:
     """Only a restart does that; without one every drone would lock a second after we leave. Cut ones stay locked."""
-    station.task, station.watchdog, station.feeding = "restarting the drones", False, False
+    station.task, station.watchdog, station.poses.feeding = "restarting the drones", False, False
     requests = [station.drones[index].restart() for index in indices]
     deadline = station.now + RESTART_S
     while not all(request.done for request in requests) and station.now < deadline:

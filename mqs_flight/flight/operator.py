@@ -11,9 +11,21 @@ from mqs_flight.model.record import Event, Health, Phase
 
 
 class Order(IntEnum):
-    NONE = 0
-    LAND = 1
-    STOP = 2  # all motors, now
+    """The order that stands. A later one replaces it only if it ranks higher, except that resuming ends a pause."""
+
+    NONE = 0  # fly on, or resume
+    PAUSE = 1
+    HOME = 2
+    LAND = 3
+    STOP = 4  # all motors, now
+
+    def then(self, given: "Order") -> "Order":
+        return given if self == Order.PAUSE else max(self, given)
+
+    @property
+    def cancels(self) -> bool:
+        """Whether it ends a flight that is still on the ground."""
+        return self > Order.PAUSE
 
 
 @dataclass(frozen=True)

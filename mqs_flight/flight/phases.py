@@ -1,281 +1,206 @@
 """The phases of a flight, in order, from arming to the last drone down."""
 
 from collections.abc import Callable, Generator
-from dataclasses import replace
 from functools import partial
 from math import inf
 
 import numpy as np
 
-from mqs_flight.flight.commands import Command
+from mqs_flight.flight.commands import RepeatedCommand
 from mqs_flight.flight.guidance import trim
-from mqs_flight.flight.guidance.routes import Route, RouteClock
-from mqs_flight.flight.pilot import Pilot
+from mqs_flight.flight.ports import Request
 from mqs_flight.flight.preflight.checks import Check
-from mqs_flight.flight.preflight.slots import SLOW_FLIGHT_ERROR_M, LandingChart, Placement
-from mqs_flight.flight.safety.avoidance import Airspace
-from mqs_flight.flight.setup import FlightJob
-from mqs_flight.flight.station import Station, Steps
-from mqs_flight.model.arrays import Floats, lengths
-from mqs_flight.model.formation import LEADERS
-from mqs_flight.model.profile import MELLINGER
+from mqs_flight.flight.safety.faults import Condition
+from mqs_flight.flight.safety.states import AIRBORNE, DroneState, SwarmState, among
+from mqs_flight.flight.station import TICK_S, Station, Steps
+from mqs_flight.flight.supervisor import Supervisor
+from mqs_flight.model.arrays import Bools, Floats
 from mqs_flight.model.record import Phase
 
 ANSWER_S = 4.0  # a brushless drone may take 2 s to arm
 HOP_HEIGHT_M, HOP_S = 0.25, 2.8  # a slow take-off, broken off as soon as a body rises
 HOP_RISE_M, HOP_SMOOTHING, GROUND_AVERAGE_S = 0.01, 0.3, 0.3
-HOP_LANDING_S = 0.7
+HOP_LANDING_S, HOP_BELOW_M = 0.7, 0.02  # the motors stop when the leg ends, so it ends under the floor
 # If no body rises, the drone may be climbing unseen. Mellinger lifts even a heavy drone soon; PID needs longer.
 HOP_PATIENCE_S, SLOW_HOP_PATIENCE_S = 1.35, 3.5
 TAKE_OFF_SPEED = 0.4  # m/s, mean
-SETTLE_S, LONGEST_SETTLE_S = 1.0, 6.0
-START_ANSWER_S = 0.5
-HOLD_S, LONGEST_HOLD_S = 0.6, 4.0
-LANDING_ATTEMPTS = 3
-TOUCH_DOWN_S = 0.3
+PID_SLOWNESS = 2.5  # under PID, manoeuvres take this many times as long
+AFTERMATH_S = 0.6  # after the last motor has stopped, in which a drone may yet be seen to tip over
 
 
-class _StopError(Exception):
-    """The flight must end early."""
+class StoppedError(Exception):
+    """The supervisor is bringing the swarm down, so the phases that are left are not flown."""
 
 
 class Phases:
-    """Building this does all the slow work, so that none is left for the air."""
+    """What every flight has: pairing, take-off, trim and landing. What lies between them is a subclass's."""
 
-    def __init__(self, station: Station, job: FlightJob, placement: Placement, floor: float) -> None:
-        self._station, self._plan, self._placement = station, job.plan, placement
-        self._watchdog = job.mission.flight.watchdog
-        airspace = Airspace(self._plan.arena, floor, self._plan.epsilon)
-        self.pilot = Pilot(station, job, airspace, placement.ground)
-        self._forming = placement.forming(self.pilot.first_yaws, self.pilot.slowness)
-        self._mission = Route.of_plan(self._plan)
-        self._forming_chart, self._mission_chart = (
-            LandingChart(route, airspace.arena, floor, airspace.epsilon + 2.0 * SLOW_FLIGHT_ERROR_M)
-            for route in (self._forming, self._mission)
-        )
-        self._controllers = [station.setup.profiles[index].controller for index in placement.order]
-        self.completed = False
+    def __init__(self, station: Station, supervisor: Supervisor, ground: Floats, height: Floats) -> None:
+        """Building this does all the slow work, so that none is left for the air. `height` is (N,), of the hover."""
+        self._station, self.supervisor, self._ground, self._height = station, supervisor, ground, height
+        self._guidance, self._steering = supervisor.steering.guidance, supervisor.steering
+        self._profiles = [station.setup.profiles[index] for index in station.order]
+        self._slowness = 1.0 if station.setup.feeds_forward else PID_SLOWNESS
         self.refusal: Check | None = None
-        self.setpoint_rate_hz: float | None = None  # delivered in the mission, to the worst served follower
 
     def run(self) -> Steps:
-        self._station.watchdog = self._watchdog
+        station, supervisor = self._station, self.supervisor
         try:
-            for phase in (self._prove_pairing, self._take_off, self._trim, self._form_up, self._fly_mission):
-                yield from phase()
-            self.completed = True
-        except _StopError:
-            yield from self._stop()
-        healthy = self.pilot.healthy.copy()
-        yield from self._land()
-        self.completed &= bool(self.pilot.healthy[healthy].all())
+            yield from self._fly()
+        except StoppedError:
+            if supervisor.swarm_state < SwarmState.SETTLING and self._guidance.on_route.any():
+                station.enter(Phase.STOPPING)
+        yield from self._until(lambda: supervisor.swarm_state >= SwarmState.SETTLING, stoppable=False)
+        station.enter(Phase.LANDING)
+        yield from self._until(
+            lambda: not among(supervisor.states, *AIRBORNE, DroneState.GROUND).any(), stoppable=False
+        )
+        yield from self._until(lambda: False, AFTERMATH_S, stoppable=False)
+        yield from self._until(
+            lambda: not (station.poses.velocity[supervisor.cut, 2] < -0.3).any(), 2.0, stoppable=False
+        )
+
+    def _fly(self) -> Steps:
+        raise NotImplementedError
 
     def _until(self, done: Callable[[], bool], seconds: float = inf, *, stoppable: bool = True) -> Steps:
         deadline = self._station.now + seconds
         while not done() and self._station.now < deadline:
-            self.pilot.tick()
+            self.supervisor.tick()
             yield
-            if stoppable and self.pilot.stop_at_s is not None:
-                raise _StopError
+            if stoppable and self.supervisor.swarm_state >= SwarmState.GOING_HOME:
+                raise StoppedError
 
-    def _pause(self, seconds: float, *, stoppable: bool = True) -> Steps:
-        yield from self._until(lambda: False, seconds, stoppable=stoppable)
+    def _pause(self, seconds: float) -> Steps:
+        yield from self._until(lambda: False, seconds)
+
+    def _calm(self) -> bool:
+        """No drone is in an outage, or still recovering from one."""
+        supervisor = self.supervisor
+        return (
+            supervisor.states.max() <= DroneState.FOLLOWING
+            and not supervisor.has(Condition.UNSEEN, Condition.SILENT).any()
+        )
+
+    def _give_up(self) -> Steps:
+        self.supervisor.told.add(Condition.REFUSED)
+        yield from self._pause(inf)
 
     def _measure_heights(self, seconds: float) -> Generator[None, None, Floats]:
-        """(ticks, N)"""
-        heights = []
-        for _ in self._pause(seconds):
-            heights.append(self._station.tracker.position[:, 2].copy())
+        """(ticks, N) of a stretch that no outage has disturbed."""
+        heights: list[Floats] = []
+        for _ in self._until(lambda: len(heights) * TICK_S >= seconds):
+            heights.append(self._station.poses.position[:, 2])
+            if not self._calm():
+                heights.clear()
             yield
         return np.array(heights)
 
     def _confirm(self, what: str, indices: list[int]) -> Steps:
         """Every drone accepts its command, or all land."""
-        commands = {index: self.pilot.commands[index] for index in indices}
-        yield from self._until(lambda: all(command.accepted for command in commands.values()), ANSWER_S)
-        for index, command in commands.items():
-            if not command.accepted:
-                self._station.announce(index, "command", "land-all", f"{what}: {command.failure or 'not accepted'}")
-                self.pilot.request_stop()
-        if self.pilot.stop_at_s is not None:
-            raise _StopError
+        commands = self.supervisor.commands
+        yield from self._until(lambda: all(commands[i].accepted for i in indices if i in commands), ANSWER_S)
+        if refusing := [index for index in indices if index in commands and not commands[index].accepted]:
+            for index in refusing:
+                self._station.announce(
+                    index, "command", "warn", f"did not {what}: {commands[index].failure or 'no answer'}"
+                )
+            yield from self._give_up()
+
+    def _lift(self, index: int, height: float, duration: float) -> None:
+        drone = self._station.drones[index]
+
+        def send() -> Request:
+            drone.arm(True)  # a brushless drone disarms soon after its hop
+            return drone.take_off(height, duration)
+
+        self.supervisor.states[index] = DroneState.FOLLOWING
+        begin = partial(self._guidance.legs.begin, index, self._ground[index], height, duration=duration)
+        self.supervisor.commands[index] = RepeatedCommand(send, begin)
 
     def _prove_pairing(self) -> Steps:
         """One radio at a time lifts its drone by a centimetre; its own body, and no other, must rise."""
-        station, pilot = self._station, self.pilot
+        station, states, legs = self._station, self.supervisor.states, self._guidance.legs
         if station.setup.onboard:
             return
         station.enter(Phase.PAIRING)
         heights = yield from self._measure_heights(GROUND_AVERAGE_S)
-        ground_z, smoothed = heights.mean(axis=0), heights.mean(axis=0)
-        threshold = ground_z + HOP_RISE_M + 1.5 * heights.std(axis=0)
-        for index in range(station.count):
-            station.fraction = index / station.count
-            pilot.take_off(index, float(ground_z[index]) + HOP_HEIGHT_M, HOP_S)
-            yield from self._confirm("hop", [index])
-            risen: list[int] = []
-            for _ in self._until(partial(self._hop_overdue, index)):
-                smoothed += HOP_SMOOTHING * (station.tracker.position[:, 2] - smoothed)
-                yield
-                if risen := (index + np.flatnonzero((smoothed > threshold)[index:])).tolist():
-                    break
-            if risen != [index]:
-                self._refuse_pairing(index, [station.names[other] for other in risen if other != index])
-            pilot.land(index, HOP_LANDING_S * pilot.slowness)
-        yield from self._pause(HOP_LANDING_S * pilot.slowness + 0.4)
+        threshold = heights.mean(axis=0) + HOP_RISE_M + 1.5 * heights.std(axis=0)
+        untried = station.real.copy()
+        while untried.any():
+            index, station.fraction = int(untried.argmax()), 1.0 - untried.sum() / station.real.sum()
+            yield from self._until(self._calm)
+            risen = yield from self._hop(index, threshold, untried)
+            if risen == [index]:
+                untried[index] = False
+            elif risen is not None:
+                yield from self._refuse_pairing(index, [station.names[other] for other in risen if other != index])
+            self._set_down(index, HOP_LANDING_S * self._slowness)
+            if risen is None or not untried.any():  # an outage spoilt the hop, which is repeated; or it was the last
+                yield from self._confirm("land", [index])
+                yield from self._until(lambda: self._calm() and station.now > legs.end_s.max() + 0.4)
+            states[(states == DroneState.FOLLOWING) & (station.now > legs.end_s + 0.3)] = DroneState.GROUND
 
-    def _hop_overdue(self, index: int) -> bool:
-        patience_s = HOP_PATIENCE_S if self._controllers[index] == MELLINGER else SLOW_HOP_PATIENCE_S
-        return self._station.now > self.pilot.course.legs.start_s(index) + patience_s
+    def _hop(self, index: int, threshold: Floats, watched: Bools) -> Generator[None, None, list[int] | None]:
+        """The drones that rose, or None if an outage came between."""
+        station, smoothed = self._station, self._station.poses.position[:, 2].copy()
+        patience_s = HOP_PATIENCE_S if self._profiles[index].feeds_forward else SLOW_HOP_PATIENCE_S
+        self._lift(index, float(self._ground[index, 2]) + HOP_HEIGHT_M, HOP_S)
+        yield from self._confirm("hop", [index])
+        for _ in self._until(lambda: station.now > self._guidance.legs.start_s[index] + patience_s):
+            smoothed += HOP_SMOOTHING * (station.poses.position[:, 2] - smoothed)
+            yield
+            if self.supervisor.states[index] != DroneState.FOLLOWING:
+                return None
+            if risen := np.flatnonzero((smoothed > threshold) & watched).tolist():
+                return risen
+        return []
 
-    def _refuse_pairing(self, index: int, others: list[str]) -> None:
-        station = self._station
-        self.pilot.stop_motors(index)
+    def _set_down(self, index: int, seconds: float) -> None:
+        station, legs = self._station, self._guidance.legs
+        place, height = legs.state(station.now)[0, index], float(self._ground[index, 2]) - HOP_BELOW_M
+        begin = partial(legs.begin, index, place, height, duration=seconds)
+        begin(station.now)
+        self.supervisor.commands[index] = RepeatedCommand(lambda: station.drones[index].land(height, seconds), begin)
+
+    def _refuse_pairing(self, index: int, others: list[str]) -> Steps:
+        station, name = self._station, self._station.names[index]
+        station.drones[index].stop_motors()
+        self.supervisor.states[index] = DroneState.GROUND
         problem = (
-            f"its radio lifted the body of {others[0]}. Exchange their bodies or their URIs in the fleet file."
+            f"{name} was told to hop, but {others[0]} was seen to rise. "
+            "Exchange their URIs in the fleet file, or their bodies or places."
             if others
-            else "its body did not rise. Check its propellers, its mass, and that this body is this drone."
+            else f"{name} was told to hop, but was not seen to rise. Check its propellers, its mass and its URI."
         )
-        self.refusal = Check("pairing", station.names[index], "fail", problem)
+        self.refusal = Check("pairing", name, "fail", problem)
         station.announce(index, "pairing", "refuse", problem)
-        self.pilot.request_stop()
-        raise _StopError
+        yield from self._give_up()
 
     def _take_off(self) -> Steps:
-        station, pilot, hover = self._station, self.pilot, self._placement.hover
+        station = self._station
+        yield from self._until(self._calm)
         station.enter(Phase.TAKEOFF)
-        duration = pilot.slowness * max(float((hover - self._placement.ground)[:, 2].max()) / TAKE_OFF_SPEED, 2.0)
+        duration = self._slowness * max(float((self._height - self._ground[:, 2]).max()) / TAKE_OFF_SPEED, 2.0)
         for index in range(station.count):
-            pilot.take_off(index, float(hover[index, 2]), duration)
-        yield from self._confirm("take-off", list(range(station.count)))
-        yield from self._until(self._legs_flown)
-        pilot.course.join(self._forming, self._forming_chart, inf)
+            self._lift(index, float(self._height[index]), duration)
+        yield from self._confirm("take off", list(range(station.count)))
+        yield from self._until(lambda: station.now > self._guidance.legs.end_s.max() and self._calm())
 
     def _trim(self) -> Steps:
-        station, hover_z = self._station, self._placement.hover[:, 2]
+        station, requests = self._station, {}
         station.enter(Phase.TRIM)
-        trimmed = [index for index, controller in enumerate(self._controllers) if controller == MELLINGER]
-        first = {index: station.drones[index].parameters()["ctrlMel.mass"] for index in trimmed}
+        names = {i: profile.mass_parameter for i, profile in enumerate(self._profiles) if profile.mass_parameter}
+        first = {index: station.drones[index].parameters()[name] for index, name in names.items()}
         masses = dict(first)
         for _ in range(trim.TRIM_ROUNDS):
             yield from self._pause(trim.TRIM_SETTLE_S)
-            heights = yield from self._measure_heights(trim.TRIM_AVERAGE_S)
-            sag, requests = hover_z - heights.mean(axis=0), {}
-            for index in trimmed:
-                drone = station.drones[index]
-                masses[index] = trim.trimmed_mass(masses[index], drone.parameters()["ctrlMel.kp_z"], float(sag[index]))
-                requests[index] = drone.write_parameters({"ctrlMel.mass": masses[index]})
+            sag = self._height - (yield from self._measure_heights(trim.TRIM_AVERAGE_S)).mean(axis=0)
+            for index, name in names.items():
+                gain = self._profiles[index].height_gain(station.drones[index].parameters())
+                masses[index] = trim.trimmed_mass(masses[index], gain, float(sag[index]))
+                requests[index] = station.drones[index].write_parameters({name: masses[index]})
         yield from self._until(lambda: all(request.done for request in requests.values()), ANSWER_S)
         for index, request in requests.items():
-            change = f"ctrlMel.mass {first[index]:.4f} -> {masses[index]:.4f}"
+            change = f"{names[index]} {first[index]:.4f} -> {masses[index]:.4f}"
             station.announce(index, "trim", "set" if request.ok else "warn", request.error or change)
-
-    def _form_up(self) -> Steps:
-        station, pilot, duration = self._station, self.pilot, self._forming.duration
-        station.enter(Phase.FORMING)
-        pilot.course.join(self._forming, self._forming_chart, station.now + station.setup.radio.delay_s)
-        for index, (drone, (x, y, z)) in enumerate(zip(station.drones, self._placement.slots.tolist(), strict=True)):
-            pilot.commands[index] = Command(partial(drone.go_to, (x, y, z), 0.0, duration), lambda _: None)
-        yield from self._confirm("go to the slot", list(range(station.count)))
-        yield from self._until(lambda: pilot.course.at_rest(station.now))
-        pilot.course.join(self._mission, self._mission_chart, inf)
-        pilot.streamed[LEADERS:], pilot.coupled = True, True
-        yield from self._pause(SETTLE_S)
-        yield from self._until(
-            lambda: bool((lengths(station.tracker.position - pilot.planned) < self._plan.delta / 3.0).all()),
-            LONGEST_SETTLE_S,
-        )
-
-    def _fly_mission(self) -> Steps:
-        station, pilot, course = self._station, self.pilot, self.pilot.course
-        sent_s, starts = station.now, station.swarm.start_trajectories(station.order[:LEADERS].tolist())
-        course.clock = RouteClock(sent_s + station.setup.radio.delay_s + station.setup.trail_s)
-        delivered = np.array([drone.status().setpoints for drone in station.drones])
-        timed, under_way = False, False
-        try:
-            for _ in self._until(lambda: self._newest_capture_s() > course.clock.start_s + self._plan.duration):
-                overdue = station.now > sent_s + START_ANSWER_S
-                if not timed and (overdue or all(start.done for start in starts)):
-                    timed = True
-                    self._time_the_start([start.acted_s if start.ok else np.nan for start in starts])
-                if not under_way:
-                    under_way = self._judge_start([bool(start.error) for start in starts])
-                station.fraction = min(max(station.now - course.clock.start_s, 0.0) / self._plan.duration, 1.0)
-                yield
-                if station.phase != Phase.MISSION and self._newest_capture_s() >= course.clock.start_s:
-                    station.enter(Phase.MISSION)
-        finally:
-            pilot.watch.forget_start()
-            delivered = np.array([drone.status().setpoints for drone in station.drones]) - delivered
-            if len(followers := delivered[LEADERS:]) and station.now > sent_s:
-                self.setpoint_rate_hz = float(followers.min() / (station.now - sent_s))
-
-    def _judge_start(self, refused: list[bool]) -> bool:
-        """Whether all leaders are under way. Each is judged for when it was last seen, less its controller's lag."""
-        pilot, slots, delta = self.pilot, self._placement.slots, self._plan.delta
-        seen_s = (self._station.tracker.seen_s[:LEADERS] - pilot.course.legs.lag_s).tolist()
-        routes = {t: pilot.course.nominal(t)[0] for t in set(seen_s)}
-        due = np.array([routes[t][index] for index, t in enumerate(seen_s)])
-        pilot.watch.judge_start(slots, due, delta, refused)
-        if under_way := bool(lengths(due - slots[:LEADERS]).min() > 1.5 * delta):
-            pilot.watch.forget_start()
-        return under_way
-
-    def _newest_capture_s(self) -> float:
-        """Phases change by the time of capture, so that the mission's frames are exactly those of the plan's span."""
-        station = self._station
-        return station.sightings[-1].t_s if station.sightings else max(self.pilot.measured_s, station.now - 0.1)
-
-    def _time_the_start(self, acted_s: list[float]) -> None:
-        """The mission's clock starts at the leaders' mean instant; each one's difference from that is its skew."""
-        course, instants = self.pilot.course, np.array(acted_s)
-        if np.isfinite(instants).any():
-            mean_s = float(np.nanmean(instants))
-            course.clock = replace(course.clock, start_s=mean_s + self._station.setup.trail_s)
-            course.skew_s[:LEADERS] = np.nan_to_num(instants - mean_s)
-            skews = ", ".join(f"{1e3 * skew:+.0f}" for skew in course.skew_s[:LEADERS])
-            self._station.announce(None, "start", "timed", f"the leaders started at {skews} ms")
-
-    def _stop(self) -> Steps:
-        station, pilot, course = self._station, self.pilot, self.pilot.course
-        if not (course.on_route & pilot.active).any():
-            return
-        station.enter(Phase.STOPPING)
-        pilot.uncouple()
-        course.brake(max(pilot.stop_at_s or 0.0, station.now + pilot.lead_s + station.setup.trail_s), pilot.healthy)
-        pilot.streamed |= pilot.active & course.on_route
-        yield from self._until(
-            lambda: course.at_rest(station.now) or not (pilot.active & course.on_route).any(), stoppable=False
-        )
-
-    def _land(self) -> Steps:
-        station, pilot, course = self._station, self.pilot, self.pilot.course
-        station.enter(Phase.LANDING)
-        if (course.on_route & pilot.active).any():
-            pilot.uncouple()
-            pilot.about_to_land = True
-            yield from self._pause(HOLD_S, stoppable=False)
-            yield from self._until(self._clear_to_land, LONGEST_HOLD_S, stoppable=False)
-        for attempt in range(LANDING_ATTEMPTS):
-            for index in np.flatnonzero(pilot.active & (~pilot.landing | (attempt > 0))).tolist():
-                if index not in course.withdrawals:
-                    pilot.come_down(index)
-            yield from self._until(lambda: self._legs_flown(TOUCH_DOWN_S), stoppable=False)
-            aloft = ~pilot.watch.on_floor() & (station.pose_age() < 0.5) & (station.link_age < 1.0)
-            for index in np.flatnonzero(pilot.active).tolist():
-                if aloft[index] and attempt + 1 < LANDING_ATTEMPTS:
-                    station.announce(index, "landing", "repeat", "not on the floor yet")
-                else:
-                    pilot.stop_motors(index)
-        yield from self._pause(0.6, stoppable=False)
-
-    def _clear_to_land(self) -> bool:
-        """Sidesteps are done, and no failed drone is still on its way down."""
-        pilot, course = self.pilot, self.pilot.course
-        falling = ~pilot.healthy & ~pilot.watch.on_floor() & (self._station.pose_age() < 0.5)
-        settled = np.abs(course.offsets[0] - course.sidesteps).max() < 0.02
-        return bool(settled and not course.withdrawals and not falling.any())
-
-    def _legs_flown(self, margin_s: float = 0.0) -> bool:
-        ends = (self.pilot.course.legs.end_s(int(index)) for index in np.flatnonzero(self.pilot.active))
-        return not self.pilot.course.withdrawals and self._station.now > max(ends, default=-inf) + margin_s

@@ -2,25 +2,17 @@
 
 import numpy as np
 
-from mqs_flight.flight.guidance.setpoints import Course
+from mqs_flight.flight.guidance.follower_laws import follower_setpoints
 from mqs_flight.flight.guidance.trim import trimmed_mass
-from mqs_flight.flight.ports import PoseFrame
-from mqs_flight.flight.safety.avoidance import Airspace, Hazards
+from mqs_flight.flight.safety.avoidance import Airspace
+from mqs_flight.flight.safety.landing_sites import nearest_site
 from mqs_flight.flight.safety.signals import nearest_gaps
-from mqs_flight.flight.tracking.bodies import Tracker
-from mqs_flight.model.geometry.queries import clearance
-from mqs_flight.model.plan import Plan
-from mqs_flight.model.settings import FlightSettings
+from mqs_flight.model.arena import Arena
 
 
-def warm_up(plan: Plan) -> None:
-    places, count = plan.positions(0.0), plan.formation.count
-    everyone, tracker = np.ones(count, dtype=np.bool_), Tracker(count)
-    tracker.update(PoseFrame(0.0, places, np.zeros((count, 4))), 0.0)
-    nearest_gaps(tracker.position, everyone)
-    clearance(plan.arena, tracker.position)
+def warm_up(arena: Arena) -> None:
+    rows, states, flags = np.zeros((3, 3)), np.zeros((3, 3, 3)), np.ones(3, dtype=np.bool_)
+    nearest_gaps(rows, flags, flags)
     trimmed_mass(0.03, 1.0, 0.0)
-    course = Course(places, np.zeros(count), Airspace(plan.arena, 0.0, plan.epsilon), plan.formation, FlightSettings())
-    nominal = course.nominal(0.0)
-    course.coupling_terms(0.0, nominal, tracker, places, everyone)
-    course.avoid(0.0, everyone, Hazards(places[:1], nominal[1, :1], np.zeros(1)), landing=True)
+    follower_setpoints(0, 1.0, np.zeros((3, 3), np.int64), rows, flags, rows, rows, np.zeros(3), rows, states, states)
+    nearest_site(Airspace(arena, arena.min[2], 0.01), np.mean([arena.min, arena.max], axis=0), rows, 0.01)

@@ -1,7 +1,7 @@
 """The pre-flight checks and the flight on a real fleet."""
 
 import gc
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -13,9 +13,7 @@ from mqs_flight.flight import loop
 from mqs_flight.flight.loop import FlightResult
 from mqs_flight.flight.operator import Operator
 from mqs_flight.flight.ports import PoseSource, Recorder
-from mqs_flight.flight.preflight import checks
 from mqs_flight.flight.preflight.checks import Check, passed
-from mqs_flight.flight.preflight.slots import assign
 from mqs_flight.flight.setup import Setup
 from mqs_flight.flight.station import Station
 from mqs_flight.flight.tracking.onboard import OnboardPoses
@@ -29,11 +27,20 @@ from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
 from mqs_flight.model.progress import Progress, silent
 from mqs_flight.model.settings import FlightSettings
+from mqs_flight.model.simulation import SimulationSettings
 from mqs_flight.planning.radio.budget import radio_budget
+from mqs_flight.sim.virtual import VirtualLab, mixed
 from mqs_flight.workflows.flight_files import fly_to_files, refuse
 from mqs_flight.workflows.output import Result, check_output, output_folder
 from mqs_flight.workflows.planning import fleet_profiles, make_plan
-from mqs_flight.workflows.preparing import flying_fleet, prepare, require_crazyflies, require_radio, setup_checks
+from mqs_flight.workflows.preparing import (
+    flying_fleet,
+    prepare,
+    require_crazyflies,
+    require_radio,
+    setup_checks,
+    usual_placement,
+)
 
 
 def fly(
@@ -42,9 +49,12 @@ def fly(
     output: Path | None,
     console: AbstractContextManager[Operator],
     progress: Progress = silent,
+    *,
+    virtual: bool = False,
+    slots: Sequence[str] = (),
 ) -> Result:
     require_crazyflies(mission)
-    fleet = flying_fleet(fleet, mission)
+    fleet = flying_fleet(fleet, mission, virtual=virtual, slots=slots)
     require_radio(mission, fleet)
     check_output(output)
     prepared = prepare(mission, make_plan(mission, fleet, progress), fleet, seed=None)
@@ -52,7 +62,7 @@ def fly(
     def run(recorder: Recorder, operator: Operator) -> FlightResult:
         with ExitStack() as stack:
             try:
-                station = stack.enter_context(_station(prepared.setup, recorder, operator))
+                station = stack.enter_context(open_station(prepared.setup, mission.simulation, recorder, operator))
             except RefusedError as error:
                 operator.tell(check := Check("radio", None, "fail", str(error)))
                 return refuse(prepared, recorder, [*prepared.checks, check])
@@ -70,36 +80,44 @@ def check(
     console: AbstractContextManager[Operator],
     *,
     offline: bool,
+    virtual: bool = False,
+    slots: Sequence[str] = (),
     progress: Progress = silent,
 ) -> dict[str, Any]:
     """The checks of a flight, with the motors off; `offline` reads the files only."""
-    setup, plan, found = _check_files(mission, fleet, progress)
+    setup, plan, found = _check_files(mission, fleet, virtual, slots, progress)
     places = {drone.name: drone.position_m and list(drone.position_m) for drone in fleet.drones}
     if offline and plan:
-        found += _usual_places(setup.fleet, plan)
+        found += _usual_places(setup, plan)
     with console as operator:
         for each in found:
             operator.tell(each)
         if not offline and passed(found):
             try:
-                with _station(setup, None, operator) as station:
+                with open_station(
+                    setup, mission.simulation if mission else SimulationSettings(), None, operator
+                ) as station:
                     found += _check_drones(station, plan)
-                seen = zip(station.names, station.tracker.position, strict=True)
+                seen = zip(station.names, station.poses.position, strict=True)
                 places |= {name: place.tolist() if np.isfinite(place).all() else None for name, place in seen}
             except RefusedError as error:
                 found.append(Check("radio", None, "fail", str(error)))
                 operator.tell(found[-1])
     drones = [{"name": drone.name, "uri": drone.uri, "position_m": places[drone.name]} for drone in fleet.drones]
-    return {"ok": passed(found), "checks": [asdict(each) for each in found], "drones": drones}
+    positioning = {"system": fleet.positioning.system, "tracking": fleet.positioning.tracking}
+    return {"ok": passed(found), "checks": list(map(asdict, found)), "drones": drones, "positioning": positioning}
 
 
-def _check_files(mission: Mission | None, fleet: Fleet, progress: Progress) -> tuple[Setup, Plan | None, list[Check]]:
+def _check_files(
+    mission: Mission | None, fleet: Fleet, virtual: bool, slots: Sequence[str], progress: Progress
+) -> tuple[Setup, Plan | None, list[Check]]:
     found: list[Check] = []
-    if mission and len(fleet.drones) < mission.formation.count:
+    if mission and not fleet.not_crazyflies and len(fleet.drones) < mission.formation.count and not virtual:
         short = f"{len(fleet.drones)} drone(s), but {mission.name} needs {mission.formation.count}"
-        found.append(Check("fleet", None, "fail", f"{short}. Add drones, or lower formation.followers."))
-    elif mission:
-        fleet = flying_fleet(fleet, mission)
+        cure = "Give --virtual, and simulated drones will take the other slots."
+        found.append(Check("fleet", None, "fail", f"{short}. {cure}"))
+    elif mission and not fleet.not_crazyflies:
+        fleet = flying_fleet(fleet, mission, virtual=virtual, slots=slots)
         stage = "radio"
         try:
             require_radio(mission, fleet)
@@ -121,12 +139,9 @@ def _check_files(mission: Mission | None, fleet: Fleet, progress: Progress) -> t
     return setup, None, found
 
 
-def _usual_places(fleet: Fleet, plan: Plan) -> list[Check]:
+def _usual_places(setup: Setup, plan: Plan) -> list[Check]:
     """Only warnings: what counts is where the drones stand on the day."""
-    if any(drone.position_m is None for drone in fleet.drones):
-        return []
-    placed = assign(np.array([drone.position_m for drone in fleet.drones], dtype=float), plan)
-    found = checks.placement(placed, [fleet.drones[index].name for index in placed.order], plan)
+    found = usual_placement(setup.real_fleet, plan)
     return [replace(each, status="warn") if each.status == "fail" else each for each in found]
 
 
@@ -140,16 +155,19 @@ def _check_drones(station: Station, plan: Plan | None) -> list[Check]:
 
 
 @contextmanager
-def _station(setup: Setup, recorder: Recorder | None, operator: Operator) -> Iterator[Station]:
-    """The loop closes the links. Whatever exists now is hidden from the garbage collector, to keep its pauses short."""
-    clock, fleet = WallClock(), setup.fleet
+def open_station(
+    setup: Setup, simulation: SimulationSettings, recorder: Recorder | None, operator: Operator
+) -> Iterator[Station]:
+    """On real hardware. `simulation` is for the virtual drones. The flight loop closes the links."""
+    virtual = VirtualLab(setup, simulation, seed=0) if setup.has_virtual else None
+    clock, fleet = WallClock(), setup.real_fleet
     with ExitStack() as stack:
         poses: PoseSource | None = None
         if not setup.onboard:
             poses = open_poses(fleet, clock)
             stack.callback(poses.close)
         swarm = open_swarm(fleet, setup.radio.link, clock)
-        gc.freeze()
+        gc.freeze()  # whatever exists now is hidden from the garbage collector, to keep its pauses short
         stack.callback(gc.unfreeze)
         poses = poses or OnboardPoses(swarm, fleet.positioning.latency_s)
-        yield Station(setup, clock, swarm, poses, recorder, operator)
+        yield Station(setup, *mixed(clock, swarm, virtual), poses, recorder, operator, virtual)

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from mqs_flight.cli.options import JsonOption, OutputOption, RequiredFleetOption, SetOption
+from mqs_flight.cli.options import JsonOption, OutputOption, RequiredFleetOption, SetOption, SlotOption, VirtualOption
 from mqs_flight.cli.terminal import command_terminal
 from mqs_flight.model.errors import InputError, RefusedError
 
@@ -12,6 +12,8 @@ def command(
     fleet: RequiredFleetOption,
     mission: Annotated[str | None, typer.Argument(metavar="[MISSION]", help="A file, or a bundled name.")] = None,
     offline: Annotated[bool, typer.Option("--offline", help="Read the files only.")] = False,
+    virtual: VirtualOption = False,
+    slot: SlotOption = None,
     overrides: SetOption = None,
     output: OutputOption = None,
     as_json: JsonOption = False,
@@ -33,7 +35,15 @@ def command(
             raise InputError("there is no mission to change", place="--set", cure="Name a mission too.")
         loaded = load_mission(mission, overrides or ()) if mission else None
         console = Console(terminal, None, all_checks=True)
-        result = check(loaded, load_fleet(fleet), console, offline=offline, progress=terminal.progress)
+        result = check(
+            loaded,
+            load_fleet(fleet),
+            console,
+            offline=offline,
+            virtual=virtual,
+            slots=slot or (),
+            progress=terminal.progress,
+        )
         if output:
             path = output_folder(output, "fleet", "check", beside_log=True) / "check.json"
             path.write_text(json.dumps(result, indent=2) + "\n", encoding="utf-8")

@@ -10,6 +10,8 @@ from mqs_flight.cli.options import (
     OutputOption,
     SeedOption,
     SetOption,
+    SlotOption,
+    VirtualOption,
 )
 from mqs_flight.cli.terminal import command_terminal
 
@@ -21,7 +23,17 @@ def command(
     realtime: Annotated[
         bool, typer.Option("--realtime", help="Run at the wall clock's pace, to try the keys.")
     ] = False,
+    virtual: VirtualOption = False,
+    slot: SlotOption = None,
     fault: FaultOption = None,
+    order: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--order",
+            metavar="KIND@T",
+            help="The operator orders pause, resume, home, land or stop, T seconds after the mission starts.",
+        ),
+    ] = None,
     overrides: SetOption = None,
     output: OutputOption = None,
     as_json: JsonOption = False,
@@ -46,8 +58,11 @@ def command(
             seed=seed,
             fleet=load_fleet(fleet) if fleet else None,
             faults=fault or (),
+            orders=order or (),
+            virtual=virtual,
+            slots=slot or (),
             realtime=realtime,
-            console=Console(terminal, loaded.delta),
+            console=Console(terminal, loaded.delta, live=realtime),
             progress=terminal.progress,
         )
         conclude(terminal, files)

@@ -2,7 +2,15 @@ from typing import Annotated
 
 import typer
 
-from mqs_flight.cli.options import JsonOption, MissionArgument, OutputOption, RequiredFleetOption, SetOption
+from mqs_flight.cli.options import (
+    JsonOption,
+    MissionArgument,
+    OutputOption,
+    RequiredFleetOption,
+    SetOption,
+    SlotOption,
+    VirtualOption,
+)
 from mqs_flight.cli.terminal import command_terminal
 
 
@@ -10,14 +18,18 @@ def command(
     mission: MissionArgument,
     fleet: RequiredFleetOption,
     yes: Annotated[bool, typer.Option("--yes", help="Arm without asking, once the checks have passed.")] = False,
+    virtual: VirtualOption = False,
+    slot: SlotOption = None,
     overrides: SetOption = None,
     output: OutputOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Fly a mission with real drones. Nothing in mqs has yet run on hardware.
 
-    Runs the pre-flight checks, asks, and flies. L or Ctrl-C lands; Space, S or a second Ctrl-C stops all motors.
-    Killing the process drops the swarm. Writes the plan, flight.mcap, summary.json and report.html.
+    Runs the pre-flight checks, asks, and flies. P pauses, R resumes and H goes home. L or Ctrl-C lands.
+    Space, S or a second Ctrl-C stops all motors, and so does killing the process.
+
+    Writes the plan, flight.mcap, summary.json and report.html.
 
     Example: mqs fly indoor --fleet fleet.yaml
     """
@@ -29,5 +41,6 @@ def command(
         from mqs_flight.workflows.flying import fly
 
         loaded = load_mission(mission, overrides or ())
-        console = Console(terminal, loaded.delta, ask=not yes)
-        conclude(terminal, fly(loaded, load_fleet(fleet), output, console, terminal.progress))
+        console = Console(terminal, loaded.delta, ask=not yes, live=True)
+        files = fly(loaded, load_fleet(fleet), output, console, terminal.progress, virtual=virtual, slots=slot or ())
+        conclude(terminal, files)

@@ -1,12 +1,13 @@
-"""Where the drones should be: routes that all fly together, a clock that can brake, and vertical legs."""
+"""Where the drones should be: routes that all fly together, a clock that can brake and reverse, and vertical legs."""
 
 from bisect import bisect_right
 from dataclasses import dataclass
-from math import inf, perm
+from math import perm
+from typing import NamedTuple
 
 import numpy as np
 
-from mqs_flight.model.arrays import Floats
+from mqs_flight.model.arrays import Floats, lengths
 from mqs_flight.model.curves.trajectory import COEFFICIENTS
 from mqs_flight.model.plan import Plan
 
@@ -14,6 +15,7 @@ REST_TO_REST = np.array([0.0, 0.0, 0.0, 0.0, 35.0, -84.0, 70.0, -20.0])  # the f
 PEAK_TO_MEAN_SPEED = 35.0 / 16.0
 _FACTORS = np.array([[perm(power, order) for power in range(COEFFICIENTS)] for order in range(3)], dtype=float)
 _EXPONENTS = np.maximum(np.arange(COEFFICIENTS) - np.arange(3)[:, None], 0)
+_SHAPE = np.array([np.roll(row * REST_TO_REST, -order) for order, row in enumerate(_FACTORS)])  # and its derivatives
 
 
 def _basis(t: float) -> Floats:
@@ -37,6 +39,7 @@ class Route:
         self._first_yaws = first_yaws
         self._turns = bool(first_yaws.any())
         self.duration = self._knots[-1]
+        self.top_speed = max(float(lengths(self.state(tau)[1]).max()) for tau in np.linspace(0, self.duration, 200))
 
     @classmethod
     def of_plan(cls, plan: Plan) -> "Route":
@@ -66,61 +69,84 @@ class Route:
         return self._first_yaws * (1.0 - rest_to_rest(tau, self.duration)[0]) if self._turns else self._first_yaws
 
 
+class _Ramp(NamedTuple):
+    """From `start_s` the rate changes smoothly, and then stays."""
+
+    start_s: float
+    tau: float
+    rate: float
+    new_rate: float
+    duration: float
+
+    def read(self, t: float) -> tuple[float, float, float]:
+        elapsed, change = t - self.start_s, self.new_rate - self.rate
+        u = min(max(elapsed / self.duration, 0.0), 1.0)
+        gained = self.duration * (u**3 - u**4 / 2.0) + max(elapsed - self.duration, 0.0)
+        rate = self.rate + change * (3.0 * u**2 - 2.0 * u**3) if u < 1.0 else self.new_rate
+        return self.tau + self.rate * elapsed + change * gained, rate, change * 6.0 * (u - u**2) / self.duration
+
+
 @dataclass(frozen=True)
 class RouteClock:
-    """A route's time τ. Braking slows τ itself, so the swarm stops on its checked path and in formation."""
+    """A route's time τ. Braking and reversing act on τ itself, so the swarm stays on its checked path, in formation."""
 
-    start_s: float  # when τ = 0; inf while the swarm waits at the start
-    brake_s: float = inf
-    braking_s: float = 1.0  # how long that takes
+    ramps: tuple[_Ramp, ...] = (_Ramp(0.0, 0.0, 0.0, 0.0, 1e-9),)  # in order; by default τ stays at 0
+
+    @classmethod
+    def running(cls, start_s: float) -> "RouteClock":
+        return cls((_Ramp(start_s, 0.0, 1.0, 1.0, 1e-9),))
+
+    @classmethod
+    def resting(cls, tau: float) -> "RouteClock":
+        return cls((_Ramp(0.0, tau, 0.0, 0.0, 1e-9),))
 
     @property
-    def rest_s(self) -> float:
-        return self.brake_s + self.braking_s
+    def steady_s(self) -> float:
+        """When the rate has finished changing."""
+        return self.ramps[-1].start_s + self.ramps[-1].duration
 
     def read(self, t: float) -> tuple[float, float, float]:
         """τ and its first two derivatives."""
-        if t <= self.brake_s:
-            return t - self.start_s, 1.0, 0.0
-        u = min((t - self.brake_s) / self.braking_s, 1.0)
-        tau = self.brake_s - self.start_s + self.braking_s * (u - u**3 + u**4 / 2.0)
-        return tau, 1.0 - 3.0 * u**2 + 2.0 * u**3, 6.0 * (u**2 - u) / self.braking_s
+        return next((ramp for ramp in reversed(self.ramps) if ramp.start_s <= t), self.ramps[0]).read(t)
+
+    def changing(self, t: float, rate: float, duration: float) -> "RouteClock":
+        """From t on it ramps to this rate, in place of whatever it would have done."""
+        tau, now, _ = self.read(t)
+        past = [ramp for ramp in self.ramps if ramp.start_s < t][-2:]
+        return RouteClock((*past, _Ramp(t, tau, now, rate, duration)))
+
+    def heading_for(self, t: float, goal: float, ramp_s: float) -> "RouteClock":
+        """From t on it runs to τ = `goal`, forwards or backwards and never quicker than planned, and rests there."""
+        tau, rate, _ = self.read(t)
+        beyond = goal - tau - rate * ramp_s / 2.0  # from where plain braking would end
+        if abs(beyond) < 1e-6:
+            return self.changing(t, 0.0, ramp_s if rate else 1e-9)
+        first_s = ramp_s * (2.0 if beyond * rate < 0.0 else 1.0)  # turning round is two changes of speed
+        beyond, ramps_s = goal - tau - rate * first_s / 2.0, (first_s + ramp_s) / 2.0
+        cruising = self.changing(t, min(max(beyond / ramps_s, -1.0), 1.0), first_s)
+        return cruising.changing(t + first_s + max(abs(beyond) - ramps_s, 0.0), 0.0, ramp_s)
 
 
 class Legs:
-    """Each drone's take-off or landing, which the firmware flies from its own starting instant."""
+    """Each drone's vertical move, which the firmware flies from its own starting instant."""
 
     def __init__(self, places: Floats, lag_s: float = 0.0) -> None:
         """`lag_s` is by how much the drones are expected to trail."""
-        self.lag_s = lag_s
+        self._lag_s = lag_s
         self._start = places.copy()
         self._rise = np.zeros(len(places))
-        self._start_s = np.zeros(len(places))
-        self._duration = np.ones(len(places))
-        self._last_end_s = -inf
-        self._ends = places.copy()
+        self.start_s = np.zeros(len(places))
+        self.end_s = np.full(len(places), 1e-3)
 
     def begin(self, index: int, place: Floats, height: float, t: float, duration: float) -> None:
-        t += self.lag_s
         self._start[index], self._rise[index] = place, height - place[2]
-        self._start_s[index], self._duration[index] = t, duration
-        self._ends[index] = place[0], place[1], height
-        self._last_end_s = max(self._last_end_s, t + duration)
+        self.start_s[index], self.end_s[index] = t + self._lag_s, t + self._lag_s + duration
 
-    def start_s(self, index: int) -> float:
-        return float(self._start_s[index])
-
-    def end_s(self, index: int) -> float:
-        return float(self._start_s[index] + self._duration[index])
-
-    def climb(self, index: int, t: float) -> float:
-        """m/s"""
-        return float(self._rise[index] * rest_to_rest(t - self._start_s[index], self._duration[index])[1])
-
-    def positions(self, t: float) -> Floats:
-        if t >= self._last_end_s:
-            return self._ends.copy()
-        share = ((t - self._start_s) / self._duration).clip(0.0, 1.0)
-        positions = self._start.copy()
-        positions[:, 2] += self._rise * (share[:, None] ** _EXPONENTS[0] @ REST_TO_REST)
-        return positions
+    def state(self, t: float) -> Floats:
+        """(3, N, 3) position, velocity and acceleration."""
+        state, duration = np.zeros((3, *self._start.shape)), self.end_s - self.start_s
+        share = np.minimum(np.maximum((t - self.start_s) / duration, 0.0), 1.0)
+        shape = _SHAPE @ np.vander(share, COEFFICIENTS, increasing=True).T
+        state[..., 2] = self._rise * shape / duration ** np.arange(3)[:, None]
+        state[0] += self._start
+        return state

@@ -1,11 +1,13 @@
 """From where the drones stand to their slots, and back down: who goes where, and whether the way is free."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from mqs_flight.flight.guidance.routes import PEAK_TO_MEAN_SPEED, Route
+from mqs_flight.model.airframe import REST_HEIGHT_M
 from mqs_flight.model.arena import Arena
 from mqs_flight.model.arrays import Bools, Floats, Ints
 from mqs_flight.model.geometry.queries import obstacle_distance, segment_clearance, wall_distance
@@ -16,7 +18,6 @@ FORMING_SPEED = 0.5  # m/s, peak
 FORMING_TURN_RATE = 1.5  # rad/s, peak
 SHORTEST_FORMING_S = 1.5
 COLUMN_STEP_M = 0.05
-LANDING_SAMPLES = 400  # the most instants of a route at which landing is judged
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +40,22 @@ class Placement:
         return Route.straight(self.hover, self.slots, max(float(needed), SHORTEST_FORMING_S), yaws)
 
 
-def assign(standing: Floats, plan: Plan) -> Placement:
-    """The least sum of squared distances. Flown in step, two drones then keep 1/√2 of their starting or final gap."""
+def assign(standing: Floats, plan: Plan, named: Sequence[int | None] = (), floor: float = 0.0) -> Placement:
+    """The least sum of squared distances. Flown in step, two drones then keep 1/√2 of their starting or final gap.
+
+    `named` holds the id that each drone must take, if any. Where there are fewer drones than slots, virtual ones follow
+    them in the fleet, and stand under the slots that are left.
+    """
     slots = plan.positions(0.0)
-    _, order = linear_sum_assignment(((slots[:, None, :2] - standing[None, :, :2]) ** 2).sum(axis=2))
-    return Placement(order, standing[order], slots)
+    cost = np.nan_to_num(((standing[:, None, :2] - slots[None, :, :2]) ** 2).sum(axis=2))  # NaN: anywhere
+    for index, slot in enumerate(named):
+        if slot is not None:
+            cost[index, np.arange(len(slots)) != slot - 1] = np.inf
+    real, taken = linear_sum_assignment(cost)
+    order, ground = np.full(len(slots), -1), slots * [1.0, 1.0, 0.0] + [0.0, 0.0, floor + REST_HEIGHT_M]
+    order[taken], ground[taken] = real, standing
+    order[order < 0] = np.arange(len(standing), len(slots))
+    return Placement(order, ground, slots)
 
 
 def closest_approaches(start: Floats, end: Floats) -> Floats:
@@ -73,23 +85,3 @@ def free_columns(arena: Arena, tops: Floats, floor: float, margin: float) -> Boo
     points[..., 2] += np.linspace(0.0, 1.0, steps) * (floor - points[..., 2])
     free = obstacle_distance(arena, points).min(axis=-1) - COLUMN_STEP_M / 2.0 >= margin
     return free & (wall_distance(arena, tops) >= margin)
-
-
-class LandingChart:
-    """Where along a route each drone could land, worked out before take-off."""
-
-    def __init__(self, route: Route, arena: Arena, floor: float, margin: float) -> None:
-        self._taus = np.linspace(0.0, route.duration, min(int(route.duration / 0.05) + 2, LANDING_SAMPLES))
-        self._free = np.array([free_columns(arena, route.state(tau)[0], floor, margin) for tau in self._taus])
-
-    def wait(self, first_tau: float, span: float, drones: Bools) -> float:
-        """How much later than `first_tau` these drones first have free columns for `span` seconds.
-
-        The end of a route counts as free: its columns are a pre-flight check.
-        """
-        blocked = self._taus[:-1][~self._free[:-1, drones].all(axis=1)]
-        step, tau = self._taus[1], first_tau
-        for bad in blocked:
-            if tau - step < bad < tau + span + step:
-                tau = bad + step
-        return float(tau - first_tau)

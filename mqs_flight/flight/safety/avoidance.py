@@ -16,9 +16,6 @@ LOOKAHEAD_S = 0.7
 BLIND_DRIFT, LARGEST_DRIFT_M = 0.12, 0.55  # m/s² times the time squared: how far dead reckoning strays in the simulator
 # Per axis. Climbing is the best way out: thrust acts at once, needs no tilt, and brings no two healthy drones closer.
 EFFORT = np.array([1.0, 1.0, 0.3])
-RESPONSE_RATE = 4.0  # rad/s, of the critically damped approach to a chosen sidestep
-# m/s². Mellinger has no tilt limit: asked to end a quick climb, it is left with little thrust to point, and flips.
-LEAST_ACCELERATION, LARGEST_ACCELERATION = np.array([-2.0, -2.0, -1.0]), np.array([2.0, 2.0, 2.0])
 
 _ANGLES = np.linspace(0.0, 2.0 * np.pi, 12, endpoint=False)
 _RING = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES), np.zeros(len(_ANGLES))])
@@ -82,11 +79,3 @@ def choose_sidesteps(
         )
         chosen[index] = options[cost.argmin()]
     return chosen
-
-
-def approach(offsets: Floats, targets: Floats, interval: float) -> Floats:
-    """(3, N, 3) the offsets with their velocity and acceleration, one step nearer to their (N, 3) targets."""
-    acceleration = RESPONSE_RATE**2 * (targets - offsets[0]) - 2.0 * RESPONSE_RATE * offsets[1]
-    acceleration = acceleration.clip(LEAST_ACCELERATION, LARGEST_ACCELERATION)
-    velocity = offsets[1] + acceleration * interval
-    return np.stack([offsets[0] + velocity * interval, velocity, acceleration])

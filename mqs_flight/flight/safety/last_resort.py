@@ -7,10 +7,13 @@ import numpy as np
 
 from mqs_flight.flight.operator import Order
 from mqs_flight.flight.ports import Request
+from mqs_flight.flight.preflight.checks import CRASHED, LOCKED, TUMBLED
+from mqs_flight.flight.safety.signals import ON_FLOOR_M
 from mqs_flight.flight.station import TICK_S, Station
+from mqs_flight.model.arrays import Floats
 
 BRAKE_S, LAND_S, AFTER_S = 1.5, 4.0, 0.7
-REPEAT_TICKS = 25
+REPEAT_TICKS = 8  # keep-alives are due every 0.1 s
 
 
 def land_everyone(station: Station, floor: float, airborne: list[int], interrupted: bool) -> None:
@@ -20,7 +23,7 @@ def land_everyone(station: Station, floor: float, airborne: list[int], interrupt
     """
 
     def brake(index: int) -> Request:
-        x, y, z = station.tracker.position[index] + station.tracker.velocity[index] * BRAKE_S / 2.0
+        x, y, z = station.poses.position[index] + station.poses.velocity[index] * BRAKE_S / 2.0
         return station.drones[index].go_to((x, y, max(z, floor + 0.2)), 0.0, BRAKE_S)
 
     def land(index: int) -> Request:
@@ -53,13 +56,31 @@ def _insist(station: Station, command: Callable[[int], Request], requests: dict[
 
 def _serve(station: Station) -> None:
     """One tick."""
-    swarm, everyone = station.swarm, np.arange(station.count)
+    swarm = station.swarm
     with suppress(Exception):
         if station.operator.order() == Order.STOP:
             swarm.emergency_stop()
     with suppress(Exception):
         swarm.pump()
     with suppress(Exception):
-        if (frames := station.poses.poll()) and station.feeding:
-            swarm.send_poses(everyone, frames[-1].positions, np.full_like(frames[-1].quaternions, np.nan))
+        if (frames := station.poses.source.poll()) and station.poses.feeding:
+            positions = frames[-1].positions
+            if station.setup.fleet.positioning.tracks_markers:  # only the tracker can say which marker is whose
+                for frame in frames:
+                    t = np.fmin(frame.captured_s, frame.arrived_s)
+                    positions = station.poses.tracker.update(frame, t).positions
+            swarm.send_poses(np.arange(len(positions)), positions, np.full((len(positions), 4), np.nan))
     station.clock.sleep_until(station.clock.now() + TICK_S)
+
+
+def account_for(station: Station, ground_z: Floats, airborne: list[int]) -> None:
+    """By each drone's own report, since the tracker has not been running."""
+    for index in airborne:
+        with suppress(Exception):
+            report = station.drones[index].telemetry()
+            heard = report is not None and station.clock.now() - report.arrived_s < 1.0
+            down = report and heard and report.position[2] < ground_z[index] + ON_FLOOR_M
+            if report and down and not report.supervisor & (TUMBLED | CRASHED | LOCKED):
+                station.announce(index, "landing", "landed", "reports that it is on the floor")
+            else:
+                station.announce(index, "software", "lost", "is unaccounted for")

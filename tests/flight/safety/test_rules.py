@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-
 from mqs_flight.flight.safety.rules import Action, Signal, Supervisor, response_table
 
 SUPERVISOR = Supervisor(response_table(delta=0.15, epsilon=0.07, pose_period_s=0.01))

@@ -1,0 +1,28 @@
+"""The follower law in a flight: what it adds to the followers' setpoints."""
+
+import numpy as np
+
+from mqs_flight.flight.guidance.follower_laws import LAWS, follower_setpoints
+from mqs_flight.flight.poses import Poses
+from mqs_flight.flight.setup import FlightJob
+from mqs_flight.model.arrays import Bools, Floats
+
+
+class Following:
+    def __init__(self, job: FlightJob) -> None:
+        formation, settings = job.plan.formation, job.mission.flight
+        self._law, self._coupling = LAWS[settings.follow], settings.coupling
+        self._neighbours = np.ascontiguousarray(formation.neighbours, dtype=np.int64)
+        self._weights = np.ascontiguousarray(formation.weights, dtype=float)
+        self.skew_s = np.zeros(formation.count)  # by how much each leader started later than the route's clock
+
+    def terms(self, t: float, tau: float, nominal: Floats, poses: Poses, planned: Floats, usable: Bools) -> Floats:
+        """(3, N, 3) for the time t, when the route's clock reads τ. `planned` is for the instants of `poses.seen_s`.
+
+        A leader that started late is not in error by that much, so its skew is taken out before the graph amplifies it.
+        """
+        setpoints = np.empty_like(nominal)
+        then = planned - nominal[1] * self.skew_s[:, None]
+        arrays = (usable, poses.position, poses.velocity, t - poses.seen_s, then, nominal, setpoints)
+        follower_setpoints(self._law, self._coupling, self._neighbours, self._weights, *arrays)
+        return setpoints - nominal

@@ -1,0 +1,127 @@
+"""Turning the drones' states into setpoints: following, giving way, coming down, and taking up an outage's errors."""
+
+from math import inf
+
+import numpy as np
+
+from mqs_flight.flight.guidance.follower_laws import setpoint_lead
+from mqs_flight.flight.guidance.following import Following
+from mqs_flight.flight.guidance.setpoints import Guidance
+from mqs_flight.flight.safety.avoidance import Airspace, Hazards, choose_sidesteps
+from mqs_flight.flight.safety.descent import Descents
+from mqs_flight.flight.safety.landing_sites import LandingChart
+from mqs_flight.flight.safety.states import AIRBORNE, IN_FORMATION, STEERED, DroneState, among
+from mqs_flight.flight.station import TICK_S, Pace, Station
+from mqs_flight.model import attitude
+from mqs_flight.model.arrays import Bools, Floats, Ints, lengths
+
+PID_LAG_S = 0.5
+
+
+class Steering:
+    """Drones are indexed by id."""
+
+    def __init__(self, station: Station, airspace: Airspace, ground: Floats, downwash_height: float) -> None:
+        count, radio = station.count, station.setup.radio
+        self._station, self._airspace = station, airspace
+        self.first_yaws = np.nan_to_num(attitude.yaw(station.poses.quaternion))
+        self.guidance = Guidance(ground, self.first_yaws, 0.0 if station.setup.feeds_forward else PID_LAG_S)
+        self.descents = Descents(self.guidance, airspace, ground[:, 2], downwash_height)
+        self.chart: LandingChart | None = None  # of the guidance's route
+        self.following: Following | None = None  # while the followers follow their neighbours
+        self.streamed = np.zeros(count, dtype=np.bool_)  # the others fly by their on-board planners
+        self.coupling: Floats = np.zeros((count, 3))  # what the follower law added to the last setpoints
+        self.sidesteps: Floats = np.zeros((count, 3))
+        self.planned = ground.copy()  # the route, when each drone was last seen
+        self._usable = np.zeros(count, dtype=np.bool_)
+        self._gave_way = np.zeros(count, dtype=np.bool_)
+        self._lead_s, self._eased_s = setpoint_lead(radio.delay_s, radio.setpoint_hz), inf
+        self._setpoint_pace, self._avoid_pace, self._lead_pace = Pace(radio.setpoint_hz), Pace(33.0), Pace(2.0)
+
+    @property
+    def acting_s(self) -> float:
+        """The time for which a setpoint that is sent now must be worked out."""
+        return self._station.now + self._lead_s + self._station.setup.trail_s
+
+    def expect(self, fresh: Bools) -> tuple[Floats, Floats]:
+        """Each drone's slot, and where it is being steered, (N, 3) each, for the instant when it was last seen."""
+        guidance, poses = self.guidance, self._station.poses
+        nominal = guidance.nominal(poses.newest_s)
+        setpoints = guidance.setpoints(poses.newest_s, nominal)
+        unseen_s = np.where(fresh, poses.newest_s - poses.seen_s, 0.0)[:, None]
+        self.planned = nominal[0] - nominal[1] * unseen_s
+        steered = setpoints[0] - setpoints[1] * unseen_s - guidance.lag_s * guidance.offsets[1]
+        return steered - guidance.offsets[0] + self.sidesteps, steered + guidance.pose_offsets[0]
+
+    def absorb(self, errors: Floats, silent: Bools, found: Bools) -> None:
+        """A silent drone's setpoint follows it, so that the first to arrive asks nothing sudden of it.
+
+        One that flew on by dead reckoning believes that it is at its setpoint, and is at first left in that belief.
+        """
+        by_pose = (found | (silent & ~self.streamed)) & self._station.real & (not self._station.setup.onboard)
+        self.guidance.absorb(errors, silent & self.streamed & ~found, by_pose)
+
+    def uncouple(self) -> None:
+        """The followers go over to the route itself, without a step in their setpoints."""
+        self.guidance.offsets[0] += self.coupling
+        self.following, self.coupling = None, np.zeros_like(self.coupling)
+
+    def steer(self, states: Ints, fresh: Bools, intruders: Bools, landing: bool) -> None:
+        """One tick. `intruders` are off their course and near another drone."""
+        station, guidance, now = self._station, self.guidance, self._station.now
+        threats = ~among(states, *STEERED, DroneState.LANDING) | intruders
+        if self._avoid_pace.due(now) and (threats.any() or landing or self.sidesteps.any()):
+            hazards = self._locate(fresh, among(states, *AIRBORNE))
+            self._give_way(states, threats, hazards, landing)
+            blind = states == DroneState.DESCENDING_BLIND
+            self.descents.steer(now, self.chart, hazards.position, blind, station.real)
+        guidance.ease(min(max(now - self._eased_s, 0.0), 3.0 * TICK_S))
+        self._eased_s, station.poses.offsets = now, guidance.pose_offsets[0]
+        if self.streamed.any() and self._setpoint_pace.due(now):
+            self._stream(states, fresh)
+
+    def _locate(self, fresh: Bools, airborne: Bools) -> Hazards:
+        """Where all drones are and how they move: as seen, or else as they should."""
+        poses, guidance, now = self._station.poses, self.guidance, self._station.now
+        seen = np.stack([poses.position + poses.velocity * (now - poses.newest_s), poses.velocity])
+        supposed = (guidance.setpoints(now, guidance.nominal(now)) + guidance.pose_offsets)[:2]
+        position, velocity = np.where(fresh[:, None], seen, supposed)
+        return Hazards(position, velocity, self._station.pose_age() * airborne)
+
+    def _give_way(self, states: Ints, threats: Bools, everyone: Hazards, landing: bool) -> None:
+        """Real drones take no notice of virtual ones."""
+        station, guidance = self._station, self.guidance
+        movable = among(states, *STEERED, DroneState.LANDING) & guidance.on_route
+        threats &= ~(movable & self.sidesteps.any(axis=1)) & ~self.descents.in_slot & (states != DroneState.GROUND)
+        nominal, chosen = guidance.nominal(station.now), np.zeros_like(self.sidesteps)
+        for kind in (station.real, ~station.real):
+            hazards = Hazards(*(column[threats & kind] for column in everyone))
+            chosen += choose_sidesteps(
+                self._airspace, nominal, movable & ~threats & kind, hazards, self.sidesteps, landing
+            )
+        self.sidesteps = np.where(movable[:, None], chosen, self.sidesteps * among(states, *IN_FORMATION)[:, None])
+        guidance.goals[movable, :2] = chosen[movable, :2]
+        np.copyto(guidance.goals[:, 2], chosen[:, 2], where=movable & (states != DroneState.LANDING))
+        stepping = chosen.any(axis=1)
+        for index in np.flatnonzero(stepping & ~self._gave_way).tolist():
+            station.announce(index, "separation", "give-way", "has a failed or straying drone in its way")
+        self.streamed |= stepping
+        self._gave_way |= stepping
+
+    def _stream(self, states: Ints, fresh: Bools) -> None:
+        station, guidance = self._station, self.guidance
+        if self._lead_pace.due(station.now) and station.health:
+            delays = station.health.link_delay_s[self.streamed & station.real & among(states, *STEERED)]
+            if len(delays := delays[np.isfinite(delays)]):
+                self._lead_s = setpoint_lead(min(float(np.median(delays)), 0.1), station.setup.radio.setpoint_hz)
+        t, terms = self.acting_s, np.zeros_like(guidance.offsets)
+        nominal = guidance.nominal(t)
+        if self.following:
+            usable = (states == DroneState.FOLLOWING) & fresh & ~self.sidesteps.any(axis=1)
+            usable &= lengths(guidance.offsets[0]) < 0.08
+            terms = self.following.terms(t, guidance.clock.read(t)[0], nominal, station.poses, self.planned, usable)
+            terms *= among(states, *IN_FORMATION)[:, None]
+            if (usable != self._usable).any():  # the change of neighbours must not be a step
+                guidance.offsets[0] += self.coupling - terms[0]
+            self.coupling, self._usable = terms[0], usable
+        station.send_setpoints(self.streamed, guidance.setpoints(t, nominal) + terms, guidance.yaws(t))
