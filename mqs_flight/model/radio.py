@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
+from urllib.parse import parse_qsl
 
 from mqs_flight.model.fleet import FleetDrone
 
@@ -65,7 +66,8 @@ class RadioUri(NamedTuple):
 
 
 _RADIO_URI = re.compile(
-    r"radio://(\w{1,32}|\*)(?:/(\d{1,3})(?:/(250K|1M|2M)(?:/([0-9A-F]{1,10}))?)?)?/?(?:\?rate_limit=(\d{1,6}))?",
+    r"radio://(\w{1,32}|\*)(?:/(\d{1,3})(?:/(250K|1M|2M)(?:/([0-9A-F]{1,10}))?)?)?/?"
+    r"(?:\?(\w+=\d{1,6}(?:&\w+=\d{1,6})*))?",  # cflib ignores the options of other links, such as safelink
     re.IGNORECASE | re.ASCII,
 )
 
@@ -75,13 +77,14 @@ def parse_radio_uri(uri: str) -> RadioUri | None:
     match = _RADIO_URI.fullmatch(uri)
     if not match:
         return None
-    dongle, channel, data_rate, address, rate_limit = match.groups()
+    dongle, channel, data_rate, address, query = match.groups()
+    options = dict(parse_qsl((query or "").lower()))
     return RadioUri(
         str(int(dongle)) if dongle.isdigit() and len(dongle) < 10 else dongle.upper(),
         int(channel or 2),
         (data_rate or "2M").upper(),
         bytes.fromhex((address or "E7" * 5).zfill(10)),
-        int(rate_limit or 0) or None,
+        int(options.get("rate_limit", 0)) or None,
     )
 
 
@@ -99,9 +102,11 @@ def jamming(named: Sequence[tuple[str, RadioUri]]) -> str:
     """The first two drones whose dongles would send over each other, in words; empty if there are none."""
     for (name, uri), (other_name, other) in itertools.combinations(named, 2):
         if uri.dongle != other.dongle and uri.overlaps(other):
+            same = uri.channel == other.channel
+            where = f"both on channel {uri.channel}" if same else f"on channels {uri.channel} and {other.channel}"
             return (
-                f"{name} and {other_name} are on different dongles but on channels {uri.channel} and {other.channel}, "
-                "which would jam each other. The dongles' channels must be at least 2 apart, and 10 is better."
+                f"{name} and {other_name} are on different dongles but {where}, so the dongles would jam each other. "
+                "The dongles' channels must be at least 2 apart, and 10 is better: set them with cfclient."
             )
     return ""
 

@@ -2,6 +2,12 @@
 
 The tree is built from PyYAML's events, because its loaders drop repeated keys, read `1e-3` as text and `010` as 8,
 and put no limit on nesting or aliases.
+
+`ruamel.yaml` (0.19) was tried in its place. It reads those numbers correctly and refuses repeated keys, which would
+save about 30 lines here, and none in `yaml_file` or `yaml_words`, which compare a tree with a schema. But it accepts
+aliases that contain themselves or expand without limit, ends deep nesting with a RecursionError, turns the name
+`2024-01-05` into a date, keeps the first of repeated keys where Crazyswarm keeps the last, and names no cure. Mending
+that takes as many lines as it saves. It is also ten times slower, and a second parser, since cflib needs PyYAML.
 """
 
 import re
@@ -99,6 +105,9 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, file: Path | None, pla
     cure = "Check the indentation, the brackets and the space after each colon."
     if re.match(r" *\t", lines[line]):
         problem, cure = "the line is indented with a tab, which YAML forbids", "Indent with spaces."
+    elif conflict := re.search(r"^<{7} ", text, re.MULTILINE):
+        line = text.count("\n", 0, conflict.start())
+        problem, cure = "holds a merge conflict that git left here", "Keep one version, and remove the marks."
     elif "escape" in str(error.problem) or "hex" in str(error.problem):
         cure = "Put a path with backslashes in single quotes."
     return InputError(problem, file=file, place=place or f"line {line + 1}", cure=cure)
@@ -174,7 +183,7 @@ class _Builder:
             if key.text in entries:
                 problem = f"the key '{key.text[:60]}' is repeated (first on {entries[key.text].place})"
                 if self._repeats is None:
-                    raise self._error(problem, event, "Keep one of them.")
+                    raise self._error(problem, event, "Keep one of them, or join what they hold under one key.")
                 self._repeats.append(f"{key.place}: {problem}")
             entries[key.text] = replace(self._node(next(events), events, depth), place=key.place)
         return self._merged(entries.pop("<<")) | entries if "<<" in entries else entries

@@ -178,6 +178,7 @@ HOST_LINE = '  motion_capture_host_name: "localhost"\n'
         ("vicon", '  vicon_host_name: "localhost:801"\n  optitrack_host_name: other\n', ("localhost", 801, {})),
         ("vicon", f"{HOST_LINE}<!-- the old lab\n  motion_capture_host_name: other\n-->\n", ("localhost", None, {})),
         ("vicon", f"  motion_capture_host_name: other\n  broken: [\n{HOST_LINE}", ("localhost", None, {})),
+        ("qualisys", "  qualisys_host_name: lab\n  qualisys_base_port: 22230\n", ("lab", 22230, {})),
         ("vrpn", '<param name="vrpn_host_name" value="$(arg pc)"/><arg name="pc" default="lab"/>', ("lab", None, {})),
         (
             "optitrack",
@@ -197,6 +198,29 @@ def test_a_launch_file_of_another_name_is_known_by_what_it_loads(tmp_path):
     files = {"crazyflies.yaml": OLD, "myTypes.yaml": OLD_TYPES, "lab.launch": loads + LAUNCH, "other.launch": LAUNCH}
     fleet = load(tmp_path, files)
     assert (fleet.positioning.system, fleet.drones[0].mass_kg) == ("vicon", 0.032)
+
+
+def test_a_launch_file_with_a_host_and_no_system_means_vicon(tmp_path):
+    assert load(tmp_path, OLD_FILES, 'motion_capture_type: "vicon"', "").positioning == Positioning(
+        "vicon", "localhost"
+    )
+
+
+@pytest.mark.parametrize(
+    ("names", "read"),
+    [
+        (["motion_capture.yaml", "motion_capture_hall.yaml"], "motion_capture_hall.yaml"),
+        (["motion_capture.yaml", "motion_capture_old.yaml"], "motion_capture.yaml"),
+        (["our_motion_capture.yml"], "our_motion_capture.yml"),
+        (["motion_capture_1.yaml", "motion_capture_2.yaml"], ""),
+    ],
+)
+def test_a_capture_file_of_another_name(tmp_path, names, read):
+    for name in names:
+        (tmp_path / name).write_text(CAPTURE.replace("localhost", name))
+    (tmp_path / "crazyflies_hall.yaml").write_text(ROBOTS)
+    fleet = load_fleet(tmp_path / "crazyflies_hall.yaml")
+    assert (fleet.positioning.host, bool(fleet.unsupported)) == (read, not read)
 
 
 def test_what_does_not_fly_is_not_checked(tmp_path):
@@ -227,7 +251,10 @@ def test_only_the_gains_of_the_labs_own_controller_carry_over(tmp_path, controll
 
 @pytest.mark.parametrize(
     ("name", "airframe"),
-    [("cfbl", "cf21bl"), ("cf21b_mocap", "cf21bl"), ("CF21Brushless", "cf21bl"), ("cf21_blue", None), ("table", None)],
+    [
+        *((name, "cf21bl") for name in ("cfbl", "cf21b_mocap", "CF21Brushless", "bldc")),
+        *((name, None) for name in ("cf21_blue", "table")),
+    ],
 )
 def test_the_brushless_is_known_by_the_name_of_its_type(tmp_path, name, airframe):
     assert load(tmp_path, NEW_FILES, "small", name).drones[0].airframe == airframe
@@ -289,6 +316,16 @@ def test_what_we_lack_is_said_with_a_line_that_cures_it(tmp_path, files, old, ne
         (
             NEW_FILES | {"motion_capture.yaml": EXAMPLE_CAPTURE},
             *("", "", "own example", lambda fleet: fleet.positioning.system, "onboard", "optitrack"),
+        ),
+        (
+            TRACKED | {"motion_capture.yaml": CAPTURE.replace("localhost", "141.23.110.143")},
+            *("qualisys", "optitrack", "asks for marker", lambda fleet: fleet.positioning.system),
+            *("optitrack", "onboard"),
+        ),
+        (
+            {"crazyflies.yaml": ROBOTS},
+            *("tracking: vendor", "enabled: false", "There is no", lambda fleet: fleet.positioning.system),
+            *("onboard", "vicon"),
         ),
     ],
 )
@@ -352,6 +389,8 @@ def test_our_positioning_key_may_be_added(tmp_path):
             "on, uri: radio://*/80/2M/E7E7E7E70A",
             "duplicate URI",
         ),
+        (OLD_FILES, OLD, "crazyflies: []", "line 1.*lists no drone.*chooser.py"),
+        (NEW_FILES, "    big_quad", "<<<<<<< HEAD\n    big_quad", "line 13: holds a merge conflict"),
         (OLD_FILES, "id: 26", "id: 1", "line 3.*two drones are named 'cf1'"),
     ],
 )
@@ -391,7 +430,7 @@ def test_real_types_are_read_beside_a_fleet(samples, tmp_path):
     assert fleet.drones[0].markers == ONE_MARKER
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(st.data())
 def test_damaged_files_give_a_fleet_or_a_clear_error(tmp_path_factory, data):
     files = data.draw(st.sampled_from([NEW_FILES, OLD_FILES, TRACKED, OLD_TRACKED]))

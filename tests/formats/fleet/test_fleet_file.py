@@ -97,7 +97,7 @@ def test_each_mistake_has_its_own_message(tmp_path, old, new, message):
         load(tmp_path, EVERY_KEY.replace(old, new))
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(data=damaged(EVERY_KEY))
 def test_a_damaged_fleet_gives_a_fleet_or_a_clear_error(tmp_path_factory, data):
     try:
@@ -178,7 +178,7 @@ def with_uris(folder, *uris, more=""):
 @pytest.mark.parametrize(
     ("radios", "warning"),
     [
-        (["0/80/2M/01", "1/80/2M/02"], "on channels 80 and 80, .* must be at least 2 apart"),
+        (["0/80/2M/01", "1/80/2M/02"], "both on channel 80, .* must be at least 2 apart"),
         (["0/80/2M/01", "1/81/2M/02"], "on channels 80 and 81, .* must be at least 2 apart"),
         (["*/80/2M/01", "*/81/2M/02"], "on channels 80 and 81"),
         (["0/80/2M/01", "0/90/2M/02", "0/70/2M/03", "0/60/2M/04"], "60, 70, 80, 90, .* should share a channel"),

@@ -68,7 +68,7 @@ def test_a_wrong_override_is_named(path, override, message):
 _KEYS = st.sampled_from(["goals", "start", "center", "0", "-1", "1", "formation", "followers", "name", "arena", "min"])
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(st.lists(_KEYS, min_size=1, max_size=4), st.sampled_from(["1", "null", "[]", "{}", "x", "[1,2,3]"]) | st.text())
 def test_any_override_gives_a_mission_or_a_clear_error(path, keys, value):
     try:

@@ -46,6 +46,7 @@ class Capture:
     position_only: bool = False
     example_host: bool = False  # the host is still the one that Crazyswarm2 comes with
     left_over: bool = False  # the file was never set up for this lab
+    switched_off: bool = False  # there is no such file, and every drone's type says that it uses no motion capture
 
 
 @dataclass(frozen=True)

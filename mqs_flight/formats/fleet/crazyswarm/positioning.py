@@ -84,20 +84,28 @@ def _read_system(reading: Reading, capture: Capture, *, tracked: bool) -> None:
     if system == "none":
         reading.keys = dict(_ONBOARD)
         reading.notes.append(f"{file} names no motion capture, so the drones find their own positions.")
-    elif capture.left_over and not tracked:
+    elif (capture.left_over or capture.switched_off) and not tracked:
         reading.keys = dict(_ONBOARD)
-        text = (
-            f"{file} looks like Crazyswarm2's own example, never set up for this lab, and no drone is tracked by its "
-            "markers. So the drones are taken to find their own positions, with Lighthouse or Loco."
+        why = (
+            f"There is no {file} beside the fleet file"
+            if capture.switched_off
+            else f"{file} looks like Crazyswarm2's own example, never set up for this lab"
         )
-        reading.notes.append(assumption(text, positioning={"system": system, "host": "HOST"}))
+        text = (
+            f"{why}, and no drone is tracked by its markers. So the drones are taken to find their own positions, "
+            "with Lighthouse or Loco."
+        )
+        reading.notes.append(assumption(text, positioning={"system": system or "vicon", "host": "HOST"}))
     elif system in _SYSTEMS and host:
         text = f"Motion capture is from {file}: {system} at {capture.host}.{_Z_UP}"
         reading.notes.append(assumption(text, positioning={"axes": ["x", "-z", "y"]}, lead="For Y-up"))
         if capture.example_host:
             text = f"{host} is the host in Crazyswarm2's own example, so it is probably not a computer of yours."
             reading.notes.append(assumption(text, positioning={"host": "HOST"}, lead="To give your own"))
-        if not tracked and file.endswith(".yaml"):
+        if capture.left_over:
+            text = f"{file} looks like Crazyswarm2's own example, but the drones' type asks for marker tracking."
+            reading.notes.append(assumption(text, positioning=_ONBOARD, lead="For Lighthouse or Loco"))
+        elif not tracked and not file.endswith(".launch"):  # a launch file says whose the bodies are
             text = "No drone is tracked by its markers, so each is taken to be a rigid body of the vendor's software."
             reading.notes.append(assumption(text, positioning=_ONBOARD, lead="For Lighthouse or Loco"))
     else:

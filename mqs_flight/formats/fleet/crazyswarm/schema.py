@@ -125,6 +125,7 @@ class LaunchSettings(_Foreign):
     optitrack_host_name: str | None = None
     optitrack_server_ip: str | None = None
     qualisys_host_name: str | None = None
+    qualisys_base_port: Annotated[int, Field(ge=1, le=65535)] | None = None
     vrpn_host_name: str | None = None
     nokov_host_name: str | None = None
     host_name: str | None = None

@@ -12,7 +12,7 @@ from mqs_flight.model.fleet import FleetDrone
 
 _FULL_CELL_V = 4.35  # a Crazyflie's battery has one cell
 _OTHER_VEHICLE = re.compile(r"bolt|flapper|big_?quad", re.IGNORECASE)
-_BRUSHLESS = re.compile(r"brushless|(?<![a-z])(cf)?bl(?![a-z])|cf?2_?1_?b(?![a-z])", re.IGNORECASE)
+_BRUSHLESS = re.compile(r"brushless|bldc|(?<![a-z])(cf)?bl(?![a-z])|cf?2_?1_?b(?![a-z])", re.IGNORECASE)
 _MASS = re.compile(r"ctrl\w+\.mass")
 _CONTROLLER = "stabilizer.controller"
 _GAINS = {1: ("pid_attitude", "pid_rate", "posCtlPid", "velCtlPid"), 2: ("ctrlMel",)}  # by stabilizer.controller
@@ -44,7 +44,7 @@ def why_no_crazyflie(robot: Robot) -> str:
         signs.append(f"has a battery of several cells (a warning at {robot.battery_warning_v:g} V)")
     if name := _OTHER_VEHICLE.search(robot.type):
         signs.append(f"is a {name[0].capitalize()} by its name")
-    return f"the type '{robot.type}' {', and '.join(signs)}" if signs else ""
+    return f"the type '{robot.type}' {'; it '.join(signs)}" if signs else ""
 
 
 def vehicle_notes(robots: Sequence[Robot], drones: Sequence[FleetDrone]) -> Iterator[str]:

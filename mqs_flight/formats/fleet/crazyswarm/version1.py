@@ -16,6 +16,8 @@ LAUNCH_FILE, TYPES_FILE = "hover_swarm.launch", "crazyflieTypes.yaml"
 def read_crazyswarm(document: YamlDocument) -> Lab:
     """Its URIs are implied: the id ends the address, and each channel has a dongle of its own."""
     file = document.validate(CrazyswarmFile)
+    if not file.crazyflies:
+        raise document.error(("crazyflies",), "lists no drone", "Choose some with chooser.py, from allCrazyflies.yaml.")
     launch = _launch_file(document)
     layouts = launch.document() if launch else None  # the earliest versions keep them in the launch file
     settings = layouts.validate(LaunchSettings) if layouts else LaunchSettings()
@@ -66,10 +68,13 @@ def _launch_file(document: YamlDocument) -> LaunchFile | None:
 
 
 def _capture(settings: LaunchSettings, file: str) -> Capture:
-    """The versions that name no system knew only Vicon."""
-    system = (settings.motion_capture_type or ("vicon" if settings.host_name else "")).lower()
+    """Crazyswarm takes Vicon where a host is given but no system."""
+    has_host = settings.host_name or settings.vicon_host_name or settings.motion_capture_host_name
+    system = (settings.motion_capture_type or ("vicon" if has_host else "")).lower()
     vendor = system.partition("_")[0]
     keys = ("motion_capture_host_name", f"{vendor}_host_name", f"{vendor}_server_ip", "host_name")
     host = next(filter(None, (getattr(settings, key, None) for key in keys)), "")
+    if system == "qualisys" and host and ":" not in host and settings.qualisys_base_port:
+        host += f":{settings.qualisys_base_port}"
     interface = settings.motion_capture_interface_ip or settings.optitrack_local_ip or ""
     return Capture(file, system, host, interface, settings.send_position_only)

@@ -1,6 +1,7 @@
 """Crazyswarm2, for ROS 2: crazyflies.yaml, with motion_capture.yaml beside it."""
 
 import re
+from pathlib import Path
 from typing import Any
 
 from pydantic import RootModel
@@ -28,10 +29,10 @@ _Nodes = RootModel[dict[str, Any]]
 
 def read_crazyswarm2(document: YamlDocument) -> Lab:
     file = document.validate(schema.Crazyswarm2File)
-    path = beside(document, CAPTURE_FILE)
+    path = _capture_file(document)
     settings = YamlDocument.read(path, last_key_counts=True) if path else None
     capture, layouts = _capture(settings) if settings else (Capture(CAPTURE_FILE), ())
-    robots, objects = [], []
+    robots, objects, switches = [], [], set()
     for name in (name for name, switch in file.robots.items() if switch.enabled):
         keys = ("robots", name)
         robot, kind = document.validate(schema.Robot, keys), schema.RobotType()
@@ -47,6 +48,7 @@ def read_crazyswarm2(document: YamlDocument) -> Lab:
             cure = "Add it, or give its type the line connection: none if it is only tracked."
             raise document.error(keys, "the key 'uri' is missing", cure)
         marker = kind.motion_capture.marker
+        switches.add(kind.motion_capture.enabled if kind.motion_capture.tracking is None else None)
         tracked = _is_tracked(kind.motion_capture, file.fileversion)
         robots.append(
             Robot(
@@ -56,15 +58,28 @@ def read_crazyswarm2(document: YamlDocument) -> Lab:
                 (file.all.firmware_params, kind.firmware_params, robot.firmware_params),
                 kind.big_quad,
                 kind.battery.voltage_warning,
-                read_layout(settings, (*layouts, marker), marker, CAPTURE_FILE) if tracked else None,
+                read_layout(settings, (*layouts, marker), marker, capture.file) if tracked else None,
             )
         )
+    if settings is None and switches == {False}:
+        capture = Capture(CAPTURE_FILE, switched_off=True)
     notes = [f"Read as a Crazyswarm2 file: {len(robots)} of {len(file.robots)} robots are enabled drones."]
     if objects:
         notes.append(
             f"These are only tracked, and mqs does not avoid them: {listed(objects)}. Keep them off the route."
         )
     return Lab(document, robots, capture, file.positioning, [*notes, *(settings.notes if settings else ())])
+
+
+def _capture_file(document: YamlDocument) -> Path | None:
+    """The launch command may name any file. This is the one named like the fleet file (motion_capture_hall.yaml for
+    crazyflies_hall.yaml), or else the usual one, or else the only one with such a name."""
+    fleet = document.file or Path()
+    twin = re.sub("crazyflies", "motion_capture", fleet.name, flags=re.IGNORECASE)
+    if path := (twin != fleet.name and beside(document, twin)) or beside(document, CAPTURE_FILE):
+        return path
+    others = [path for path in fleet.parent.glob("*motion_capture*.y*ml") if path.is_file() and path != fleet]
+    return others[0] if len(others) == 1 else None
 
 
 def _is_tracked(mocap: schema.Tracking, version: float) -> bool:
@@ -88,7 +103,7 @@ def _capture(document: YamlDocument) -> tuple[Capture, Keys]:
     )
     example_host = found.hostname in _EXAMPLE_HOSTS
     capture = Capture(
-        CAPTURE_FILE,
+        document.file.name if document.file else CAPTURE_FILE,
         found.type.lower(),
         found.hostname,
         found.interface_ip,
