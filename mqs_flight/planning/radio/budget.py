@@ -113,22 +113,20 @@ def radio_budget(flight: FlightSettings, count: int, fleet: Fleet | None = None)
 def best_carried(flight: FlightSettings, count: int, fleet: Fleet) -> tuple[FleetDrone, ...]:
     """The `count` drones of a larger fleet that are to fly, in the fleet's order.
 
-    Those that ask for a slot always fly. The rest are the first in the file, unless the radios cannot carry those
-    and can carry others.
+    Those that ask for a slot always fly. The rest are the first in the file, unless those get less than GOOD_HZ and
+    drones that are spread more evenly over the dongles get more.
     """
-    wanted = sorted(range(len(fleet.drones)), key=lambda index: fleet.drones[index].slot is None)
 
-    def drones(order: Sequence[int]) -> tuple[FleetDrone, ...]:
-        return tuple(fleet.drones[index] for index in sorted(order[:count]))
+    def chosen(order: Sequence[int]) -> tuple[FleetDrone, ...]:
+        indices = sorted(order, key=lambda index: fleet.drones[index].slot is None)[:count]
+        return tuple(fleet.drones[index] for index in sorted(indices))
 
-    def is_carried(order: Sequence[int]) -> bool:
-        return not radio_budget(flight, count, replace(fleet, drones=drones(order))).problem
+    def merit(drones: tuple[FleetDrone, ...]) -> tuple[bool, bool, float]:
+        budget = radio_budget(flight, count, replace(fleet, drones=drones))
+        jammed = jamming([("", uri) for uri in radio_uris(drones) if uri])
+        return not budget.problem, not jammed, min(budget.setpoint_hz, budget.pose_hz or budget.telemetry_hz, GOOD_HZ)
 
-    if is_carried(wanted):
-        return drones(wanted)
-    uris = radio_uris(fleet.drones)
-    lightest = sorted(_lightest_first(uris), key=lambda index: fleet.drones[index].slot is None)
-    return drones(lightest if is_carried(lightest) else wanted)
+    return max(chosen(range(len(fleet.drones))), chosen(_lightest_first(radio_uris(fleet.drones))), key=merit)
 
 
 def _lightest_first(uris: Sequence[RadioUri | None]) -> list[int]:

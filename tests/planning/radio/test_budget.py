@@ -163,6 +163,8 @@ def test_positions_alone_pack_tighter_than_poses():
         ("radio://0", RadioUri("0", 2, "2M", b"\xe7" * 5)),
         ("radio://01/80/1m/1a?rate_limit=50", RadioUri("1", 80, "1M", b"\0\0\0\0\x1a", 50)),
         ("radio://e1a2b3c4d5/100/250K/E7E7E7E70A", RadioUri("E1A2B3C4D5", 100, "250K", b"\xe7\xe7\xe7\xe7\x0a")),
+        ("radio://*/80/2M/07?safelink=0&rate_limit=9", RadioUri("*", 80, "2M", b"\0\0\0\0\x07", 9)),
+        ("radio://0/80/2M/07?rate_limit=fast", None),
         ("radio://0/80/3M/E7E7E7E701", None),
         ("radio://0/80/2M/E7E7E7E70102", None),
         ("usb://0", None),
@@ -194,13 +196,15 @@ def test_an_overloaded_fleet_is_told_how_many_can_fly_among_virtual_ones():
     assert "enable only 7 drones, and let --virtual" in for_fleet(radio_uris(8)).problem
 
 
-def test_of_a_larger_fleet_the_first_fly_unless_only_others_can():
+def test_of_a_larger_fleet_the_first_fly_unless_others_get_better_rates():
     def chosen(radios, count, slot=None):
         fleet = make_fleet([f"radio://{radio}/2M/E7E7E7E7{n:02X}" for n, radio in enumerate(radios)])
         fleet = replace(fleet, drones=(*fleet.drones[:-1], replace(fleet.drones[-1], slot=slot)))
         return [fleet.drones.index(drone) for drone in best_carried(FlightSettings(), count, fleet)]
 
-    assert chosen(["0/80"] * 4 + ["1/70"], 4) == [0, 1, 2, 3]
-    assert chosen(["0/80"] * 4 + ["1/70"], 4, slot=2) == [0, 1, 2, 4]
+    assert chosen(["0/80", "1/70"] * 2 + ["2/60"], 4) == [0, 1, 2, 3]
+    assert chosen(["0/80", "1/70"] * 2 + ["2/60"], 4, slot=2) == [0, 1, 2, 4]
+    assert chosen(["0/80"] * 4 + ["1/70"], 4) == [0, 1, 2, 4]
+    assert chosen(["0/80"] * 4 + ["1/81"], 4) == [0, 1, 2, 3]  # the second dongle would jam the first
     assert chosen(["0/80"] * 8 + ["1/70"] * 4, 8) == [0, 1, 2, 3, 8, 9, 10, 11]
     assert chosen(["0/70"] + ["0/80"] * 5, 5) == [1, 2, 3, 4, 5]
