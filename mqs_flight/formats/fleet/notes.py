@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from mqs_flight.formats.text.yaml_file import yaml_line
 
 NO_OTHER_VEHICLES = "mqs has models and profiles of the Crazyflie 2.x only, and would misjudge any other vehicle."
+HOW_TO_OVERRIDE = (
+    "A line to add goes into a small fleet file, which leaves your own files as they are. This writes one:"
+)
 OVERRIDE_MARK = ", add this line: "  # in a note, all that follows it is a line of YAML
 
 

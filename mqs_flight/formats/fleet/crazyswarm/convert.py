@@ -12,7 +12,14 @@ from mqs_flight.formats.fleet.checks import checked_fleet
 from mqs_flight.formats.fleet.crazyswarm.lab import Lab, Robot
 from mqs_flight.formats.fleet.crazyswarm.positioning import read_positioning
 from mqs_flight.formats.fleet.crazyswarm.vehicles import configured, vehicle_notes, why_no_crazyflie
-from mqs_flight.formats.fleet.notes import NO_OTHER_VEHICLES, assumption, listed, override
+from mqs_flight.formats.fleet.notes import (
+    HOW_TO_OVERRIDE,
+    NO_OTHER_VEHICLES,
+    OVERRIDE_MARK,
+    assumption,
+    listed,
+    override,
+)
 from mqs_flight.formats.fleet.schema import DroneOverride, OverridesFile, PositioningEntry, PositioningKeys
 from mqs_flight.formats.text.yaml_file import YamlDocument
 from mqs_flight.formats.text.yaml_words import suggestion
@@ -57,11 +64,6 @@ def to_fleet(lab: Lab, overrides: YamlDocument | None = None) -> Fleet:
     notes = [*lab.document.notes, *lab.notes, *reading.notes, *vehicle_notes(robots, drones), *_start_notes(drones)]
     drones = [replace(drone, position_m=drone.position_m or (0, 0, 0)) if drone.markers else drone for drone in drones]
     dongle = own.dongle or _dongle(drones, notes)
-    if overrides is None:
-        notes.append(
-            "A line that overrides an assumption goes into a small fleet file, which leaves your files as they are. "
-            f"This writes one, as fleet.yaml: mqs init --fleet {shlex.quote(str(lab.document.file))}"
-        )
     fleet = Fleet(
         tuple(drones),
         replace(entry.positioning(), system=reading.unknown_system or entry.system),
@@ -72,6 +74,10 @@ def to_fleet(lab: Lab, overrides: YamlDocument | None = None) -> Fleet:
         not_crazyflies=tuple(_other_vehicles(robots, changes)),
         based_on=lab.document.file,
     )
+    offers_a_line = any(OVERRIDE_MARK in text for text in (*notes, *fleet.unsupported))
+    if offers_a_line and overrides is None and not fleet.not_crazyflies:
+        how = f"{HOW_TO_OVERRIDE} mqs init --fleet {shlex.quote(str(lab.document.file))}"
+        fleet = replace(fleet, notes=(*fleet.notes, how))
     return checked_fleet(fleet, [robot.keys for robot in robots], lab.document)
 
 
