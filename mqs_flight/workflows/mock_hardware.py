@@ -81,8 +81,10 @@ class MockHardware:
         operator = ScriptedOperator(operator, self._orders, clock.now) if self._orders else operator
         return Station(setup, VirtualClock(clock.now(), run), swarm, poses, self, operator, self.virtual)
 
-    def true_positions(self) -> Floats:
-        """(N, 3) in the order of the fleet."""
+    def true_positions(self, t: float | None = None) -> Floats:
+        """(N, 3) in the order of the fleet, now or at a recent time."""
+        if t is not None:
+            return self._history.at(t)
         return np.vstack([lab.vehicles.positions for lab, _ in self._labs])
 
     def truth(self) -> dict[str, Any]:
@@ -107,7 +109,7 @@ class MockHardware:
 
     def frame(self, frame: Frame) -> None:
         if self._plan and frame.mission_t_s <= self._plan.duration:  # NaN outside the mission
-            self._true_frames.append((frame.mission_t_s, self._history.at(frame.t_s)))
+            self._true_frames.append((frame.mission_t_s, self.true_positions(frame.t_s)))
         if len(self._true_frames) >= TRUTH_BATCH:
             self._measure()
         if self._log:
