@@ -9,7 +9,7 @@ from numba import njit
 from mqs_flight.flight.ports import PoseFrame
 from mqs_flight.flight.tracking import starts
 from mqs_flight.flight.tracking.layouts import MOST_NEAR, TOLERANCE_M, fit
-from mqs_flight.flight.tracking.search import TOUCHING_M, Candidates, Search, crowded, first_of_each_clump
+from mqs_flight.flight.tracking.search import SHADOW_M, Candidates, Search, crowded, first_of_each_clump
 from mqs_flight.flight.tracking.strays import BORN_S, CAPACITY, PLACE, SEEN_S, Strays, stray_miss
 from mqs_flight.flight.tracking.tracks import FOLLOW_S, Sighting, Tracks, miss, reach
 from mqs_flight.model.arrays import Bools, Floats, Ints, lengths
@@ -47,7 +47,7 @@ class Markers:
         self._spots = np.array([drone.position_m or (np.nan,) * 3 for drone in fleet.drones], dtype=float)
         self._attitudes = np.tile(LEVEL, (len(layouts), 1))  # of the newest fit, believed or not
         self._attitude_s = np.full(len(layouts), -np.inf)
-        self._strays = Strays(len(layouts), TOUCHING_M + self._radii.max())
+        self._strays = Strays(len(layouts), SHADOW_M + self._radii.max())
         self._rows: Ints = np.zeros(0, dtype=np.int64)  # the strays of the newest frame
         self._points: int | None = None  # in the newest cloud; -1 if frames come without one
         self._retry_s = -np.inf
@@ -90,48 +90,44 @@ class Markers:
         return starts.explain(int(np.searchsorted(waiting, index)), drones, shapes.centres, usable, points)
 
     def _find(self, frame: PoseFrame, sighting: Sighting, velocities: Floats) -> None:
-        tracks, t = self._tracks, sighting.t_s
+        tracks, strays, t = self._tracks, self._strays, sighting.t_s
         missing = self._members & np.isnan(sighting.positions[:, 0])
-        rows = self._rows[(self._strays.barred_s[self._rows][:, missing] < t).any(axis=1)]
-        if not self._strays.settled(rows).any():
+        rows = self._rows[(strays.barred_s[self._rows][:, missing] < t).any(axis=1)]
+        if not strays.settled(rows).any():
             return
         self._retry_s = t + RETRY_S
         shapes = self._shapes(rows, missing)
-        others = np.concatenate([sighting.positions, frame.positions[~self._members]])
+        bodies = frame.positions[~self._members]  # their markers are in the cloud too
         waiting = np.flatnonzero(missing & np.isinf(tracks.seen_s))
         if len(waiting):
-            usable = self._startable(waiting, shapes, np.concatenate([others, tracks.position]))
+            usable = self._startable(waiting, shapes, np.concatenate([bodies, sighting.positions, tracks.position]))
             chosen = starts.choose(self._spots[waiting], shapes.centres, usable)
-            for drone, shape in zip(waiting[chosen >= 0], chosen[chosen >= 0], strict=True):
-                self._claim(drone, shapes, shape, sighting)
-            others = np.concatenate([others, sighting.positions[waiting]])
+            self._claim(waiting, chosen, shapes, sighting, velocities)
         lost = np.flatnonzero(missing & np.isfinite(tracks.seen_s))
-        if len(lost) and len(shapes.kinds):
-            allowed = (self._kinds[:, None] == shapes.kinds) & (self._strays.barred_s[shapes.rows] < t).any(axis=1).T
-            allowed &= ~crowded(shapes.centres, others)
-            same = first_of_each_clump(shapes.centres)[:, None] == np.arange(len(shapes.kinds))
-            candidates = Candidates(shapes.centres, shapes.velocities, np.where(allowed @ same, 0.0, -np.inf))
-            for drone, clump in zip(lost, self._search.find(t, lost, candidates), strict=True):
-                shape = int((same[:, clump] & allowed[drone]).argmax())
-                if clump >= 0 and not np.isnan(shapes.velocities[shape, 0]):
-                    self._claim(drone, shapes, shape, sighting)
-                    velocities[drone] = shapes.velocities[shape]
-            velocities[np.isnan(sighting.positions[:, 0])] = np.nan
+        if len(lost):
+            allowed = (self._kinds[:, None] == shapes.kinds) & (strays.barred_s[shapes.rows] < t).any(axis=1).T
+            bonus = np.where(allowed & ~crowded(shapes.centres, bodies), 0.0, -np.inf)
+            lone_s = np.where(self._sizes[shapes.kinds] == 1, t - strays.table[shapes.rows[:, 0], BORN_S], np.nan)
+            found = self._search.find(sighting, lost, Candidates(shapes.centres, shapes.velocities, bonus, lone_s))
+            self._claim(lost, found, shapes, sighting, velocities)
 
     def _startable(self, waiting: Ints, shapes: Shapes, others: Floats) -> Bools:
         standing = shapes.whole & (lengths(shapes.velocities) < STANDING_M_S) & ~crowded(shapes.centres, others)
         return (self._kinds[waiting, None] == shapes.kinds) & standing
 
-    def _claim(self, drone: int, shapes: Shapes, shape: int, sighting: Sighting) -> None:
-        """The shape was fitted with no attitude in mind. The drone's last one settles any symmetry."""
-        rows, size = shapes.rows[shape], self._sizes[drone]
-        points = self._strays.table[list(dict.fromkeys(rows)), PLACE : PLACE + 3].copy()
-        pose, age = np.concatenate([shapes.centres[shape], self._attitudes[drone]]), sighting.t_s - self._attitude_s
-        basis = fit(self._layouts[drone, :size], points, pose, GATE_M, age[drone], np.empty(size, np.int64))
-        if basis >= min(size, 2):
-            _believe(sighting.t_s, drone, pose, basis, size, self._attitudes, self._attitude_s, *sighting[1:])
-            self._strays.forget(rows)
-            self._rows = self._rows[self._strays.table[self._rows, SEEN_S] == sighting.t_s]
+    def _claim(self, drones: Ints, chosen: Ints, shapes: Shapes, sighting: Sighting, velocities: Floats) -> None:
+        """The shapes were fitted with no attitude in mind. Each drone's last one settles any symmetry."""
+        t, table = sighting.t_s, self._strays.table
+        for drone, shape in zip(drones[chosen >= 0], chosen[chosen >= 0], strict=True):
+            rows, size, age = shapes.rows[shape], self._sizes[drone], t - self._attitude_s[drone]
+            points = table[list(dict.fromkeys(rows)), PLACE : PLACE + 3].copy()
+            pose = np.concatenate([shapes.centres[shape], self._attitudes[drone]])
+            basis = fit(self._layouts[drone, :size], points, pose, GATE_M, age, np.empty(size, np.int64))
+            if basis >= min(size, 2):
+                velocities[drone] = shapes.velocities[shape]
+                _believe(t, drone, pose, basis, size, self._attitudes, self._attitude_s, *sighting[1:])
+                self._strays.forget(rows)
+        self._rows = self._rows[table[self._rows, SEEN_S] == t]
 
     def _shapes(self, rows: Ints, wanted: Bools) -> Shapes:
         """Where the layouts of the `wanted` drones fit these strays. Large layouts and old points come first."""
@@ -190,10 +186,7 @@ def _fit_everywhere(layout: Floats, width: float, points: Floats, centres: Float
         pose[3], pose[4], pose[5], pose[6] = LEVEL
         if len(layout) == 1:
             near = near[:1]
-        basis, covered = fit(layout, near, pose, 1.0, math.inf, found), 0
-        for point in found:
-            covered += point >= 0
-        if basis and covered >= min(len(layout), 3):
+        if fit(layout, near, pose, 1.0, math.inf, found) and (found >= 0).sum() >= min(len(layout), 3):
             for marker, point in enumerate(found):
                 if point >= 0:
                     members[count, marker], free[indices[point]] = indices[point], False

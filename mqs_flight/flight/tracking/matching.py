@@ -4,18 +4,21 @@ A score is the logarithm of how much likelier a match is than that the drone is 
 something else. docs/tracking.md gives the model.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from mqs_flight.model.arrays import Floats, Ints
+from mqs_flight.model.arrays import Bools, Floats, Ints
 
 MARGIN = 5.0  # a match is believed if every explanation without it is e⁵ = 150 times less likely
-SCALES = (0.35, 1.0, 2.8)  # how badly drones drift differs from lab to lab, so each of these multiples is tried
-SHARED = 1.5  # the drift that the whole swarm shares, over that of each drone alone
+TRUSTED_S, MARGIN_PER_S = 2.0, 2.0  # after a longer gap the model itself is in doubt, so the margin grows
+# How badly drones drift differs from lab to lab, so several multiples of the spreads of place and velocity are tried.
+SCALES = np.repeat([(0.3, 0.4), (0.3, 1.0), (0.6, 1.0), (1.0, 1.0), (1.5, 2.5), (3.0, 2.5)], 3, axis=1)
+SHARED = 1.5 * np.maximum(SCALES, 1.0)  # the spread of the drift that the whole swarm shares
 PLACE_ODDS, VELOCITY_ODDS = 6.0, -0.7  # the scores of a perfect match whose spreads are 1 m and 1 m/s
-ANCHORS, ANCHOR_CANDIDATES = 3, 4  # so many drones, each paired with so many candidates, suggest the shared drift
+ANCHORS, ANCHOR_PAIRS = 3, 4  # so many drones, each paired with so many candidates, suggest the shared drift
 
 
 class Expected(NamedTuple):
@@ -27,42 +30,57 @@ class Expected(NamedTuple):
     acceleration: Floats  # (L, 3) m/s², the usual size of the acceleration that `position` does not know of
 
 
-def match(expected: Expected, places: Floats, velocities: Floats, bonus: Floats, at_least: Floats) -> Ints:
+def match(expected: Expected, places: Floats, velocities: Floats, bonus: Floats, clumps: Ints) -> Ints:
     """For each lost drone, the candidate that is surely it, or -1.
 
     `places` and `velocities` are (C, 3), the latter NaN if unknown. `bonus` (L, C) is added to the scores, and is -inf
-    for a pair that is ruled out. `at_least` (L, C) is the score that a pair has on other grounds than its motion.
+    for a pair that is ruled out. Candidates with the same number in `clumps` (C,) are one drone at most.
     """
-    errors, perfect, dimensions = _errors(expected, places, velocities)
-    widest = perfect - dimensions * np.log(SCALES[-1])
-    perfect = perfect + bonus + np.maximum(MARGIN + 3.0 - widest, 0.0)  # a sole candidate is taken after any gap
+    errors, perfect, measured = _errors(expected, places, velocities)
+    # Each drone is offered the member of each clump that suits it best.
+    order = np.lexsort((_squares(errors) / 2.0 - perfect - bonus, np.broadcast_to(clumps, bonus.shape)))
+    offered = order[:, np.unique(np.sort(clumps), return_index=True)[1]]
+    drones = np.arange(len(bonus))
+    pairs = drones[:, None], offered
+    margin = MARGIN + MARGIN_PER_S * max(expected.unseen_s.min() - TRUSTED_S, 0.0)
+    sure = _sure(errors[pairs], perfect[pairs], measured[pairs], bonus[pairs], margin)
+    return np.where(sure >= 0, offered[drones, sure], -1)
 
-    def scores(shift: Floats, scale: float) -> Floats:
-        misfit = _squares(errors - shift) / (2.0 * scale**2)
-        return np.maximum(np.maximum(perfect - dimensions * np.log(scale) - misfit, at_least), 0.0)
 
-    shifts = {}
+def _sure(errors: Floats, perfect: Floats, measured: Floats, bonus: Floats, margin: float) -> Ints:
+    """The matches on which all likely explanations agree. An explanation is a shared drift, a scale and a matching."""
+    penalties = measured @ np.log(SCALES).T  # (L, C, scales): a wide spread makes every match less remarkable
+    alone = perfect - 0.5 * measured @ np.log(SCALES[-1] ** 2 + SHARED[-1] ** 2)
+    perfect = perfect + bonus + np.maximum(margin + 2.0 - alone, 0.0)  # a sole candidate is taken after any gap
+
+    def scores(shift: Floats, scale: int) -> Floats:
+        misfit = 0.5 * (errors - shift * measured) ** 2 @ SCALES[scale] ** -2.0
+        return np.maximum(perfect - penalties[..., scale] - misfit, 0.0)
+
+    matchings = {}
     for guess in _guesses(errors, np.isfinite(bonus)):
-        chosen = _assign(scores(guess, SCALES[-1]))[1]
-        drones = np.flatnonzero(chosen >= 0)
-        shifts[chosen.tobytes()] = errors[drones, chosen[drones]].sum(axis=0) / (len(drones) + SHARED**-2)
+        chosen = _assign(scores(guess, -1))[1]
+        matchings[chosen.tobytes()] = np.flatnonzero(chosen >= 0), chosen[chosen >= 0]
     explanations = []
-    for shift in shifts.values():
-        for scale in SCALES:
-            table, prior = scores(shift, scale), -float(shift @ shift) / (2.0 * (SHARED * scale) ** 2)
+    for pairs in matchings.values():
+        for scale, (own, shared) in enumerate(zip(SCALES, SHARED, strict=True)):
+            weight = 1.0 + measured[pairs].sum(axis=0) * (shared / own) ** 2
+            shift = errors[pairs].sum(axis=0) * (shared / own) ** 2 / weight
+            prior = -0.5 * float(np.sum((shift / shared) ** 2 + np.log(weight)))
+            table = scores(shift, scale)
             total, chosen = _assign(table)
             explanations.append((total + prior, prior, table, chosen))
     best, _, _, sure = max(explanations, key=lambda explanation: explanation[0])
-    sure = sure.copy()
+    sure = sure.copy() if best > margin else np.full_like(sure, -1)
     for total, prior, table, chosen in explanations:
-        if total > best - MARGIN:
+        if total > best - margin:
             sure[chosen != sure] = -1
-            _drop_doubtful(sure, table, best - MARGIN - prior)
+            _drop_doubtful(sure, table, best - margin - prior)
     return sure
 
 
 def _errors(expected: Expected, places: Floats, velocities: Floats) -> tuple[Floats, Floats, Floats]:
-    """(L, C, 6) errors of place and velocity in units of their spread; (L, C) the score if they were 0; how many count.
+    """(L, C, 6) errors of place and velocity over their spread; (L, C) the score if they were 0; (L, C, 6) 1 if known.
 
     An unknown, steady acceleration leaves a drone off by half its velocity error times the gap. Taking that much off
     removes most of the drift, and tells apart even drones that have drifted into each other's places.
@@ -78,17 +96,19 @@ def _errors(expected: Expected, places: Floats, velocities: Floats) -> tuple[Flo
     offset = places - expected.position[:, None] - 0.5 * unseen_s * slip
     perfect = PLACE_ODDS - np.log(place_spread.prod(axis=2))
     perfect += known[..., 0] * (VELOCITY_ODDS - np.log(slip_spread.prod(axis=2)))
-    return np.concatenate([offset / place_spread, slip / slip_spread], axis=2), perfect, 3.0 + 3.0 * known[..., 0]
+    measured = np.where(known | (np.arange(6) < 3), 1.0, 0.0)
+    return np.concatenate([offset / place_spread, slip / slip_spread], axis=2), perfect, measured
 
 
-def _guesses(errors: Floats, allowed: Floats) -> list[Floats]:
+def _guesses(errors: Floats, allowed: Bools) -> list[Floats]:
     """Drifts that the swarm may share: none, the mean of the closest matching, and those of a few single pairs."""
+    if allowed.shape[0] > allowed.shape[1]:  # some drones are hidden, so it is the candidates that try several drones
+        errors, allowed = errors.swapaxes(0, 1), allowed.T
     squares = np.where(allowed, _squares(errors), 1e9)
-    drones, candidates = linear_sum_assignment(squares)
-    guesses = [np.zeros(6), errors[drones, candidates].mean(axis=0)]
-    for drone in drones[:: -(-len(drones) // ANCHORS)]:
-        nearest = np.argsort(squares[drone])[:ANCHOR_CANDIDATES]
-        guesses.extend(errors[drone, nearest[allowed[drone, nearest]]])
+    guesses = [np.zeros(6), errors[linear_sum_assignment(squares)].mean(axis=0)]
+    for anchor in range(0, len(squares), math.ceil(len(squares) / ANCHORS)):
+        nearest = np.argsort(squares[anchor])[:ANCHOR_PAIRS]
+        guesses.extend(errors[anchor, nearest[allowed[anchor, nearest]]])
     return guesses
 
 

@@ -6,14 +6,14 @@ import numpy as np
 from numba import njit
 
 from mqs_flight.flight.ports import PoseFrame
-from mqs_flight.flight.tracking.search import Candidates, Search, crowded, first_of_each_clump
+from mqs_flight.flight.tracking.search import LONGEST_S, TOUCHING_M, Candidates, Search, crowded
 from mqs_flight.flight.tracking.strays import Strays
 from mqs_flight.flight.tracking.tracks import FOLLOW_S, Sighting, Tracks, miss
-from mqs_flight.model.arrays import Bools, Floats, Ints
+from mqs_flight.model.arrays import Bools, Floats, Ints, lengths
 
 JUMP_M = 0.12  # how far from its predicted place a body may be seen
 ELSEWHERE_M = 0.3  # a body that leaps this far from a drone in flight has latched onto something else
-NAME_SCORE = 10.0  # a name is wrong about once in e¹⁰ gaps, as far as the search is concerned
+NAME_SCORE = 3.0  # two names settle a tie between two drones, but do not outweigh where the drones should be
 
 
 class RigidBodies:
@@ -37,27 +37,27 @@ class RigidBodies:
             _hand_out(body_of, positions, quaternions, *sighting[1:], self._last_body, tracks.swapped)
 
     def _find(self, sighting: Sighting, positions: Floats, bodies: Ints, body_of: Ints, velocities: Floats) -> None:
+        """Systems do confuse names after a gap, so no body is believed before its velocity can be checked too."""
         tracks, places, t = self._tracks, positions[bodies], sighting.t_s
         rows = self._strays.update(sighting, places, tracks)
-        barred = t <= self._strays.barred_s[rows].T
+        barred, moving = t <= self._strays.barred_s[rows].T, self._strays.velocities(rows)
         lost = np.flatnonzero(self._members & (body_of < 0) & np.isfinite(tracks.seen_s))
         own_name = bodies == np.arange(len(body_of))[:, None]
-        named = own_name | (bodies == self._last_body[:, None])
-        clump = first_of_each_clump(places)
-        same = clump[:, None] == np.arange(len(bodies))  # (C, C): a body, and the one that stands for its clump
-        bonus = NAME_SCORE * (named @ same)
+        bonus = NAME_SCORE * (own_name | (bodies == self._last_body[:, None]))
         # Without an estimate the drone is not flying on our poses, and its body may have been moved or redefined.
         bonus[barred & self._search.estimated[:, None]] = -np.inf
-        bonus[:, ~same.any(axis=0) | crowded(places, sighting.positions)] = -np.inf
-        moving = self._strays.velocities(rows)
-        for drone, candidate in zip(lost, self._search.find(t, lost, Candidates(places, moving, bonus)), strict=True):
-            if candidate >= 0:
-                twins = np.flatnonzero(same[:, candidate])
-                chosen = twins[own_name[drone, twins].argmax()]
-                body_of[drone], velocities[drone] = bodies[chosen], moving[chosen]
-                self._strays.forget(rows[chosen])
-        # Straight after a gap, a body that is not yet believed is no news.
-        judged = barred[own_name] | ~np.isnan(moving[:, 0]) | (t - tracks.seen_s[bodies] < FOLLOW_S)
+        found = self._search.find(sighting, lost, Candidates(places, moving, bonus, np.full(len(rows), np.nan)))
+        # After a long gap a drone can be anywhere, and its name is all that we have.
+        taken = np.concatenate([sighting.positions, places[found[found >= 0]]])
+        alone = ~crowded(places, taken) & ((lengths(places[:, None] - places) < TOUCHING_M).sum(axis=1) == 1)
+        own = own_name[lost] & alone & np.isfinite(bonus[lost] + moving[:, 0])
+        forgotten = (found < 0) & (t - tracks.seen_s[lost] > LONGEST_S) & own.any(axis=1)
+        found[forgotten] = own.argmax(axis=1)[forgotten]
+        drones, found = lost[found >= 0], found[found >= 0]
+        body_of[drones], velocities[drones] = bodies[found], moving[found]
+        self._strays.forget(rows[found])
+        # After a gap, a body that is still in doubt is no news.
+        judged = barred[bodies, np.arange(len(bodies))] | (t - tracks.seen_s[bodies] < FOLLOW_S)
         tracks.jumped[bodies] = judged & (body_of[bodies] < 0)
 
 

@@ -5,18 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mqs_flight.flight.tracking.matching import MARGIN, Expected, match
+from mqs_flight.flight.tracking.matching import Expected, match
 from mqs_flight.flight.tracking.strays import REST_M
-from mqs_flight.flight.tracking.tracks import Tracks
+from mqs_flight.flight.tracking.tracks import Sighting, Tracks
 from mqs_flight.model.arrays import Bools, Floats, Ints, lengths
 
 # m/s² along x, y and z. A drone's own estimate misses mostly drag; without it, every manoeuvre is missed as well.
 DRIFT = (0.15, 0.15, 0.06)
 MANOEUVRE = (0.35, 0.35, 0.3)
+NEAR_M, WORST = 0.15, 14.0  # a nameless candidate is out of reach beyond this, plus so many times the usual drift
 TOUCHING_M = 0.1  # two drones are never this close, so two such points are one drone and a copy or reflection of it
-LONGEST_S = 3.0  # a longer gap is treated as one of this length
+SHADOW_M = 0.2  # a lone point this near to a drone is more likely its reflection than another drone,
+SHADOW_SCORE = -10.0  # by this much
+PRESENT_S = 0.4  # for so long after it was seen, a drone keeps the space around its predicted place to itself
+LONGEST_S = 5.0  # a longer gap is treated as one of this length
 STILL_M_S = 0.1
-STOOD_STILL = 30.0  # the score of a candidate that stands exactly where the drone stood
+# A lone point may be a glint, which soon passes. So it must last PROOF_S times the square of the gap in seconds, as
+# that is how the space grows in which it could be taken for a drone, and four times as long if it does not move.
+PROOF_S, LONGEST_PROOF_S = 0.025, 0.15
+ASTRAY_M, ASTRAY_PROOF_S = 0.3, 1.0  # a drone that has drifted this far is moving, unless it lies on the floor
 
 
 class Candidates(NamedTuple):
@@ -25,6 +32,7 @@ class Candidates(NamedTuple):
     positions: Floats  # (C, 3)
     velocities: Floats  # (C, 3); NaN if not known yet
     bonus: Floats  # (N, C) added to the score of each pair; -inf if the candidate is not that drone
+    lone_s: Floats  # (C,) for how long it has been in view, if it is a single point as a reflection is; otherwise NaN
 
 
 class Search:
@@ -45,21 +53,53 @@ class Search:
         """(N,) which drones have an estimate."""
         if not self._estimates:
             return np.zeros(len(self._tracks.seen_s), dtype=np.bool_)
-        return np.isfinite(self._estimates[-1][1]).all(axis=1)
+        return np.isfinite(self._estimates[-1][1].sum(axis=1))
 
-    def find(self, t: float, lost: Ints, candidates: Candidates) -> Ints:
-        """For each of the `lost` drones, the candidate that is surely it, or -1."""
-        tracks, (places, velocities, bonus) = self._tracks, candidates
-        bonus = bonus[lost]
-        self.doubted_s[lost] = np.where(np.isfinite(bonus).any(axis=1), t, -np.inf)
-        if not np.isfinite(bonus).any():
-            return np.full(len(lost), -1)
-        stood = lengths(places - tracks.position[lost, None]) < REST_M
-        stood &= (lengths(tracks.velocity[lost]) < STILL_M_S)[:, None] & (lengths(velocities) < STILL_M_S)
-        at_least = np.where(stood, STOOD_STILL + bonus, 0.0)
-        forgotten = (t - tracks.seen_s[lost] > LONGEST_S)[:, None]  # it can be anywhere, so a name is enough
-        at_least[forgotten & (bonus > 0.0) & ~stood] = MARGIN + 1.0
-        return match(self._expected(t, lost), places, velocities, bonus, at_least)
+    def find(self, sighting: Sighting, lost: Ints, candidates: Candidates) -> Ints:
+        """For each of the `lost` drones, the candidate that is surely it, or -1. `sighting` has those in view."""
+        expected, found = self._expected(sighting.t_s, lost), np.full(len(lost), -1)
+        places, velocities, bonus, lone_s = candidates
+        distances = lengths(places - expected.position[:, None])
+        proven = _proven(candidates, distances.min(axis=0, initial=np.inf), expected.unseen_s.min(initial=LONGEST_S))
+        if not proven.any():
+            return found
+        bonus = bonus[lost] + self._trespass(sighting, lost, candidates)
+        for drone, candidate in np.argwhere(self._stood_still(lost, candidates)):
+            if np.isfinite(bonus[drone, candidate]):
+                found[drone] = candidate
+                bonus[drone] = bonus[:, lengths(places - places[candidate]) < TOUCHING_M] = -np.inf
+        farthest = NEAR_M + WORST * expected.acceleration[:, :1] * expected.unseen_s[:, None] ** 2 / 2.0
+        bonus[(distances > farthest) & (bonus <= 0.0)] = -np.inf
+        drones, kept = (np.flatnonzero(np.isfinite(bonus).any(axis=axis)) for axis in (1, 0))
+        self.doubted_s[lost] = -np.inf
+        self.doubted_s[lost[drones]] = sighting.t_s
+        if proven[kept].any():
+            places, velocities, lone, proven = places[kept], velocities[kept], lone_s[kept] >= 0.0, proven[kept]
+            abreast = lone & lone[:, None] & ~(lengths(velocities - velocities[:, None]) > STILL_M_S)
+            clumps = first_of_each_clump(places, np.where(abreast, SHADOW_M, TOUCHING_M))
+            expected, bonus = Expected(*(column[drones] for column in expected)), bonus[np.ix_(drones, kept)]
+            sure = match(expected, places, velocities, bonus, clumps[clumps])
+            if not proven[sure[sure >= 0]].all():  # no match may rest on what could be a glint
+                sure[sure != match(expected, places, velocities, np.where(proven, bonus, -np.inf), clumps[clumps])] = -1
+            found[drones] = np.where(sure >= 0, kept[sure], -1)
+        return found
+
+    def _trespass(self, sighting: Sighting, lost: Ints, candidates: Candidates) -> Floats:
+        """(L, C) what it does to the scores that a candidate is close to some other drone."""
+        tracks = self._tracks
+        age = sighting.t_s - tracks.seen_s[:, None]
+        predicted = tracks.position + tracks.velocity * np.where(age < PRESENT_S, age, np.nan)
+        present = np.where(np.isnan(sighting.positions), predicted, sighting.positions)
+        distances = lengths(present[:, None] - candidates.positions)
+        touched, shadowed = (near.sum(axis=0) > near[lost] for near in (distances < TOUCHING_M, distances < SHADOW_M))
+        return np.where(touched, -np.inf, SHADOW_SCORE * (shadowed & (candidates.lone_s >= 0.0)))
+
+    def _stood_still(self, lost: Ints, candidates: Candidates) -> Bools:
+        """(L, C) pairs that need no matching, because the candidate stands exactly where the drone stood."""
+        tracks = self._tracks
+        stood = lengths(candidates.positions - tracks.position[lost, None]) < REST_M
+        stood &= (lengths(tracks.velocity[lost]) < STILL_M_S)[:, None] & (lengths(candidates.velocities) < STILL_M_S)
+        return stood
 
     def _expected(self, t: float, lost: Ints) -> Expected:
         tracks = self._tracks
@@ -79,12 +119,21 @@ class Search:
         return np.median(np.diff(places, axis=0) / np.diff(times)[:, None, None], axis=0)
 
 
+def _proven(candidates: Candidates, astray_m: Floats, unseen_s: float) -> Bools:
+    """(C,) which have lasted long enough to be believed. `astray_m` is from the nearest expected place."""
+    speeds = lengths(candidates.velocities)
+    still = speeds < STILL_M_S
+    proof_s = np.minimum(np.where(still, 4.0, 1.0) * PROOF_S * unseen_s**2, LONGEST_PROOF_S)
+    proof_s[still & (astray_m > ASTRAY_M)] = ASTRAY_PROOF_S
+    return np.isfinite(speeds) & ~(candidates.lone_s < proof_s)
+
+
 def crowded(places: Floats, others: Floats) -> Bools:
     """(C,) which places touch one of the others. Rows of NaN touch nothing."""
-    return (lengths(places[:, None] - others) < TOUCHING_M).any(axis=1)
+    return np.count_nonzero(lengths(places[:, None] - others) < TOUCHING_M, axis=1) > 0
 
 
-def first_of_each_clump(places: Floats) -> Ints:
-    """(C,) for each place, the first place that touches it, which may be itself."""
-    touching = lengths(places[:, None] - places) < TOUCHING_M
+def first_of_each_clump(places: Floats, within_m: Floats | float = TOUCHING_M) -> Ints:
+    """(C,) for each place, the first place that is so near to it, which may be itself."""
+    touching = lengths(places[:, None] - places) < within_m
     return touching.argmax(axis=1) if len(places) else np.zeros(0, dtype=int)

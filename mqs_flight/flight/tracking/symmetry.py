@@ -11,7 +11,6 @@ from mqs_flight.model.arrays import Floats, lengths
 from mqs_flight.model.fleet import Fleet
 
 ALIKE_M = 0.005  # a turned layout whose markers all come this near to others looks the same to the cameras
-WIDEST_M = 0.3
 
 
 def layout_warnings(fleet: Fleet) -> list[str]:
@@ -25,8 +24,6 @@ def layout_warnings(fleet: Fleet) -> list[str]:
 
 
 def _fault(layout: Floats) -> str:
-    if (farthest := lengths(layout).max()) > WIDEST_M:
-        return f"are up to {farthest:.2f} m from the drone's centre. Give them in metres, measured from that centre."
     if (closest := pdist(layout).min()) < TOLERANCE_M:
         return f"include two that are {1e3 * closest:.0f} mm apart, which cameras see as one. Keep them 30 mm apart."
     triangles = [list(corners) for corners in combinations(range(len(layout)), 3) if _is_triangle(layout[[*corners]])]

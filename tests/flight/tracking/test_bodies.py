@@ -64,16 +64,54 @@ def test_the_other_sign_of_a_quaternion_is_no_flip(tracker):
 def test_a_burst_of_late_frames_and_a_return_after_a_gap_are_believed(tracker):
     for frame in range(101, 109):
         assert np.isfinite(see(tracker, 1.08, places(frame / 100)).positions).all()
-    assert np.isfinite(see(tracker, 1.6, places(1.5)).positions).all()
+    for frame in range(160, 164):
+        sighting = see(tracker, frame / 100, places(frame / 100 - 0.1))
+    assert np.isfinite(sighting.positions).all()
 
 
 def test_infinite_positions_are_rejected_even_at_first_sight():
     assert np.isnan(see(make_tracker(FLEET), 0.0, np.full((3, 3), np.inf)).positions).all()
 
 
-@pytest.mark.parametrize("gap", [0.3, 0.6, 1.0, 2.0, 5.0])
+def test_a_burst_with_capture_times_leaves_the_velocity_true(tracker):
+    for frame in range(101, 160):
+        t = frame / 100
+        np.testing.assert_array_equal(tracker.update(PoseFrame(1.6, places(t), LEVEL, t), t).positions, places(t))
+        np.testing.assert_allclose(tracker.velocity, [[1, 0, 0]] * 3, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("height", "gap", "accepted"),
+    [(0.0, 0.0, True), (1.0, 0.12, True), (1.0, 0.0, False)],
+    ids=["turned by hand on the floor", "turned while unseen", "flipped in the air between two frames"],
+)
+def test_a_rejected_attitude_is_accepted_when_steady_if_the_drone_can_have_turned(height, gap, accepted):
+    tracker, turned = make_tracker(FLEET), np.tile([0.0, 0.0, 1.0, 0.0], (3, 1))
+    for frame in range(201):
+        see(tracker, frame / 100, standing := places(0) + np.array([0.0, 0.0, height * min(frame / 100, 1.0)]))
+    believed = [np.isfinite(see(tracker, 2.01 + gap + n / 100, standing, turned).quaternions).all() for n in range(60)]
+    assert not any(believed[:29])
+    assert believed[32:] == [accepted] * 28
+
+
+def test_an_attitude_that_keeps_flipping_is_never_accepted(tracker):
+    for frame in range(101, 300):
+        flipped = np.tile([0.0, 0.0, 1.0, 0.0] if frame // 10 % 2 else [1.0, 0.0, 0.0, 0.0], (3, 1))
+        assert np.isnan(see(tracker, frame / 100, quaternions=flipped).quaternions).all()
+
+
+@pytest.mark.parametrize("gap", [0.3, 0.76, 1.0])
+@pytest.mark.parametrize("estimated", [True, False])
+def test_names_that_were_swapped_during_a_gap_are_not_believed(tracker, gap, estimated):
+    for t in 1.0 + gap + np.arange(10) / 100:
+        sighting = tracker.update(PoseFrame(t, places(t)[[1, 0, 2]], LEVEL), t, places(t) if estimated else None)
+        assert not (np.abs(sighting.positions - places(t)) > 0.0).any()
+    assert np.isfinite(sighting.positions).all() or not estimated
+
+
+@pytest.mark.parametrize("gap", [0.6, 1.0, 2.0, 5.0])
 def test_a_swarm_that_drifted_by_one_place_keeps_its_names(tracker, gap):
-    t = 1.0 + gap
-    truth = places(t) - [0.45, 0.0, 0.0]
-    sighting = tracker.update(PoseFrame(t, truth, LEVEL), t, places(t))
+    for t in 1.0 + gap + np.arange(5) / 100:
+        truth = places(t) - [0.45 * ((t - 1.0) / gap) ** 2, 0.0, 0.0]
+        sighting = tracker.update(PoseFrame(t, truth, LEVEL), t, places(t))
     np.testing.assert_array_equal(sighting.positions, truth)
