@@ -8,8 +8,9 @@ from mqs_flight.analysis.diagnosis.hover import Hover, untrimmed_hovers
 from mqs_flight.analysis.judgement import Criteria, Judgement, judge
 from mqs_flight.analysis.losses import Loss, losses
 from mqs_flight.analysis.spacing import Nearest, Swarm, on_one_clock, room_clearance, separation
-from mqs_flight.analysis.wording import Words
-from mqs_flight.model.record import FlightRecord
+from mqs_flight.analysis.spans import ALWAYS, Span, phase_spans, recorded_span
+from mqs_flight.analysis.wording import Words, counted
+from mqs_flight.model.record import FlightRecord, Phase
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,28 @@ class Evidence:
     @property
     def simulated(self) -> bool:
         return is_simulated(self.record)
+
+    @property
+    def shown(self) -> Span:
+        return shown_span(self.record, self.criteria.window)
+
+
+def shown_span(record: FlightRecord, window: Span = ALWAYS) -> Span:
+    """The flight without the wait on the ground before it, within the window."""
+    span = recorded_span(record) or Span(0.0, 0.0)
+    flying = [each.start for phase, each in phase_spans(record) if phase != Phase.PREFLIGHT]
+    return Span(flying[0] if flying else span.start, span.end).overlap(window) or span.overlap(window) or span
+
+
+def caveats(record: FlightRecord) -> list[str]:
+    """What every picture of a flight must say about it."""
+    virtual = sum(track.virtual for track in record.tracks)
+    labels = (
+        ("simulated", is_simulated(record)),
+        (counted(virtual, "virtual drone"), virtual),
+        ("on-board positions", record.onboard),
+    )
+    return [label for label, holds in labels if holds]
 
 
 def is_simulated(record: FlightRecord) -> bool:

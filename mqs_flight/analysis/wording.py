@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from mqs_flight.analysis.spans import mission_span
-from mqs_flight.model.record import FlightRecord
+from mqs_flight.model.record import Event, FlightRecord
 
 MAX_LISTED = 8
 
@@ -38,6 +39,12 @@ def counted(number: int, one: str, many: str = "") -> str:
 def sentence(text: str) -> str:
     """With a capital, unless it begins with a symbol, and a full stop."""
     return (text[:1].upper() if text[:1].isascii() else text[:1]) + text[1:].rstrip(".") + "."
+
+
+def flight_name(record: FlightRecord) -> str:
+    if record.header and not record.plan:
+        return f"Hover of {listed(record.header.names)}"
+    return record.plan.name if record.plan else ", ".join(Path(part).name for part in record.source.split(", "))
 
 
 class Sticker(NamedTuple):
@@ -86,6 +93,13 @@ class Words:
         if len(slots) != len(ids) or not 0 < len(ids) <= MAX_LISTED:
             return names
         return f"{names} (slot{'s' * (len(ids) > 1)} {listed(slots)})"
+
+    def event(self, event: Event) -> str:
+        """`cf4 (slot 2), mocap: unseen for 0.1 s → coast`, or `cf4 (slot 2) crashed`."""
+        if event.action == "lost" and event.drone:
+            return f"{self.drone(event.drone)} {event.detail or 'was lost'}"
+        who = f"{self.drone(event.drone)}, " if event.drone else ""
+        return f"{who}{event.kind}{f': {event.detail}' if event.detail else ''} → {event.action}"
 
     def seconds(self, t: float) -> float:
         """On the clock that people read: the mission's, which `--fault` counts, where there is one."""

@@ -13,6 +13,9 @@ PlanOption = Annotated[
         help="The reference: a folder that `mqs plan` wrote, or Crazyswarm polynomial CSVs (a folder, or repeated).",
     ),
 ]
+DeltaOption = Annotated[
+    float | None, typer.Option("--delta", metavar="M", help="The bound δ in metres; else the plan's.")
+]
 OffsetOption = Annotated[
     float | None, typer.Option("--offset", metavar="S", help="When --plan starts in the recording; else it is found.")
 ]

@@ -13,10 +13,10 @@ from mqs_flight.analysis.report.chart import Band, Chart, Flag, Limit, Line, thi
 from mqs_flight.analysis.report.palette import COLOURS, CROWD, drone_colours
 from mqs_flight.analysis.shape import leader_shape
 from mqs_flight.analysis.spacing import Nearest, resampled
-from mqs_flight.analysis.spans import Span, phase_spans, recorded_span
+from mqs_flight.analysis.spans import Span, phase_spans
 from mqs_flight.model.arrays import Floats
 from mqs_flight.model.formation import LEADERS
-from mqs_flight.model.record import Event, Phase, Series
+from mqs_flight.model.record import Event, Series
 
 CENTI, MILLI = 100.0, 1000.0
 MAX_BUCKETS, MIN_BUCKETS = 450, 12
@@ -38,19 +38,11 @@ HEALTH = (  # channel, title, unit, scale, least range in that unit, caption
 )
 
 
-def shown_span(evidence: Evidence) -> Span:
-    """The flight without the wait on the ground before it, within the window."""
-    span = recorded_span(evidence.record) or Span(0.0, 0.0)
-    flying = [each.start for phase, each in phase_spans(evidence.record) if phase != Phase.PREFLIGHT]
-    window = evidence.criteria.window
-    return Span(flying[0] if flying else span.start, span.end).overlap(window) or span.overlap(window) or span
-
-
 class Charts:
     def __init__(self, evidence: Evidence) -> None:
         self._evidence, self._record, self._judgement = evidence, evidence.record, evidence.judgement
         self._colours, self._words = drone_colours(evidence.judgement), evidence.words
-        self._flight = shown_span(evidence)
+        self._flight = evidence.shown
         self._judged = self._judgement.span or self._flight
 
     def deviation(self) -> list[Chart]:
@@ -181,8 +173,7 @@ class Charts:
         return chart if self._words.zero_s is None else chart.counted_from(self._words.zero_s)
 
     def _flag(self, event: Event) -> Flag:
-        who = f"{self._words.drone(event.drone)}, " if event.drone else ""
-        return Flag(event.t_s, f"{who}{event.kind} {self._words.at(event.t_s)}: {event.action}")
+        return Flag(event.t_s, f"{self._words.at(event.t_s)}, {self._words.event(event)}")
 
 
 def _drawable(charts: Iterable[Chart]) -> list[Chart]:

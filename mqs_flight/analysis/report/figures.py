@@ -12,13 +12,12 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch, Rectangle
 
-from mqs_flight.analysis.evidence import Evidence
+from mqs_flight.analysis.evidence import Evidence, caveats
 from mqs_flight.analysis.report.chart import Chart
 from mqs_flight.analysis.report.charts import Charts
 from mqs_flight.analysis.report.palette import ALARM, CROWD, INK, drone_colours
 from mqs_flight.analysis.report.scene import Scene, View, build_scene, silhouettes
 from mqs_flight.analysis.report.svg import Graph, graph_layout
-from mqs_flight.analysis.wording import counted
 from mqs_flight.model.formation import LEADERS
 from mqs_flight.model.text import printable
 
@@ -28,13 +27,7 @@ GREY, AMBER = "#7d8894", "#d99a1c"
 
 
 def save_flight_figures(evidence: Evidence, folder: Path) -> None:
-    virtual = sum(track.virtual for track in evidence.record.tracks)
-    labels = (
-        ("simulated", evidence.simulated),
-        (counted(virtual, "virtual drone"), virtual),
-        ("on-board positions", evidence.record.onboard),
-    )
-    remark = ", ".join(label for label, holds in labels if holds)
+    remark = ", ".join(caveats(evidence.record))
     with _style():
         for name, figure in _flight_figures(evidence):
             _save(figure, folder / name, "" if name == "graph" else remark)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -26,19 +25,12 @@ from mqs_flight.model.text import printable
 MAX_ROWS = 100  # of a table; summary.json has them all
 
 
-def _flight_name(evidence: Evidence) -> str:
-    record = evidence.record
-    if record.header and not record.plan:
-        return f"Hover of {wording.listed(record.header.names)}"
-    return record.plan.name if record.plan else ", ".join(Path(part).name for part in record.source.split(", "))
-
-
 def render_report(evidence: Evidence, summary: Summary) -> str:
     record, charts, scene = evidence.record, Charts(evidence), build_scene(evidence)
     coupling = record.header.coupling if record.header else 1.0
     return _render(
         "report.html",
-        name=_flight_name(evidence),
+        name=wording.flight_name(record),
         record=record,
         summary=summary,
         words=evidence.words,

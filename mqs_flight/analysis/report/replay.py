@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from mqs_flight.analysis.evidence import Evidence
-from mqs_flight.analysis.report.charts import shown_span
 from mqs_flight.analysis.report.scene import Scene
 from mqs_flight.analysis.spacing import resampled
 from mqs_flight.analysis.spans import Span, phase_spans
@@ -19,7 +18,7 @@ MISSING = 0xFFFF  # values are 16-bit shares of their range; this one means unkn
 
 def replay_data(evidence: Evidence, scene: Scene) -> dict[str, Any]:
     """Arrays are little-endian uint16 in base64, as (frame, drone[, axis])."""
-    judgement, span = evidence.judgement, shown_span(evidence)
+    judgement, span = evidence.judgement, evidence.shown
     t = frame_times(evidence, span)
     limit, unknown = judgement.gap_limit_s, np.full((len(t), 3), np.nan)
     tracks = evidence.record.tracks

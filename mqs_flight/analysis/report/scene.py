@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mqs_flight.analysis.evidence import Evidence
-from mqs_flight.analysis.report.charts import shown_span
 from mqs_flight.analysis.report.palette import drone_colours
 from mqs_flight.analysis.report.thinning import extremes, with_breaks
 from mqs_flight.analysis.spans import Span, finite_rows
@@ -54,7 +53,7 @@ class Scene:
 
 def build_scene(evidence: Evidence) -> Scene | None:
     """None if nothing was ever seen."""
-    span, drones = shown_span(evidence), evidence.judgement.drones
+    span, drones = evidence.shown, evidence.judgement.drones
     colours, limit = drone_colours(evidence.judgement), evidence.judgement.gap_limit_s
     buckets = min(max(BUCKETS_PER_SCENE // max(len(drones), 1), MIN_BUCKETS), MAX_BUCKETS)
     plan, paths = evidence.record.plan, []

@@ -1,0 +1,1 @@
+"""A flight as an MP4 or GIF file."""

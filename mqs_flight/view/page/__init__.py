@@ -1,0 +1,1 @@
+"""The 3-D page. Only these modules import viser."""
