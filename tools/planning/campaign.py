@@ -1,6 +1,7 @@
 """Plans seeded random missions. Each must give a plan that the dense check accepts, or a true reason.
 
-Run from the root: python -m tools.planning.campaign [COUNT [FIRST_SEED]]
+Run from the root: python -m tools.planning.campaign [--varied] [COUNT [FIRST_SEED]]
+With --varied, the missions use formation.positions, scale, stop: false and laps.
 """
 
 import sys
@@ -16,9 +17,9 @@ from tools.planning.random_missions import random_mission
 from tools.planning.reasons import judge
 
 
-def run(seed):
+def run(seed, varied=False):
     """The outcome's name, what is wrong with it (empty if nothing is), and the planner's CPU seconds."""
-    mission, began = random_mission(seed), time.process_time()
+    mission, began = random_mission(seed, varied), time.process_time()
     try:
         plan = plan_mission(mission, lambda trial: 0.0)  # geometry is on trial here, not tracking
     except NoSafePlanError as refusal:
@@ -29,10 +30,10 @@ def run(seed):
     return f"planned: {mission.planner.method}, {mission.safety.containment}", ", ".join(faults(mission, plan)), seconds
 
 
-def main(count=500, first=0):
+def main(count=500, first=0, varied=False):
     outcomes, times, wrong = Counter(), [], 0
     for seed in range(first, first + count):
-        outcome, problem, seconds = run(seed)
+        outcome, problem, seconds = run(seed, varied)
         outcomes[outcome] += 1
         times.append(seconds)
         if problem:
@@ -46,4 +47,4 @@ def main(count=500, first=0):
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    sys.exit(main(*(int(word) for word in sys.argv[1:] if word != "--varied"), varied="--varied" in sys.argv))

@@ -106,7 +106,7 @@ def goal_positions(mission, goal):
         return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
 
     matrix = turn(goal.rotation + goal.shear) @ np.diag([goal.stretch, 1 / goal.stretch]) @ turn(-goal.shear)
-    return np.pad(mission.formation.reference @ matrix.T, ((0, 0), (0, 1))) + goal.center
+    return np.pad(goal.scale * mission.formation.reference @ matrix.T, ((0, 0), (0, 1))) + goal.center
 
 
 def room(arena, points):
@@ -119,6 +119,7 @@ def faults(mission, plan, each=120):
     _, places, velocities, accelerations = sampled(plan, each)
     margin, certificate, limits = mission.delta + mission.epsilon, plan.certificate, mission.planner
     rounding = mission.delta * (1e-2 if plan.leaders[0].compressed else 1e-3)
+    slack = rounding + plan.fit_error_m
     dust = 1e-6 * np.abs(places).max()  # what decoding in double precision differs by
     separation = min(pdist(instant).min() for instant in places)
     clearance = room(mission.arena, places.reshape(-1, 3)).min()
@@ -126,15 +127,23 @@ def faults(mission, plan, each=120):
     maps = np.linalg.inv(mission.formation.reference[1:3] - mission.formation.reference[0]) @ (
         places[:, 1:3, :2] - places[:, :1, :2]
     )
-    area_error, stretch = np.abs(np.linalg.det(maps) - 1).max(), np.linalg.norm(maps, 2, axis=(1, 2)).max()
+    areas, least = np.linalg.det(maps), np.linalg.svd(maps, compute_uv=False).min()
+    area_error = max(1 - areas.min() / plan.scale_range[0] ** 2, areas.max() / plan.scale_range[1] ** 2 - 1)
+    scales = [goal.scale for goal in (mission.start, *mission.goals)]
+    may_shrink = mission.safety.containment == "footprint" and plan.method != "paper"
     jumps = [
         np.abs(state[each::each] - state[each - 1 : -1 : each]).max(initial=0) for state in (places, accelerations)
     ]
     checks = {
         "separation": separation >= 2 * margin - rounding,
-        "safety inequality": mission.formation.d_min / stretch >= 2 * margin - 2 * plan.fit_error_m - rounding,
+        "safety inequality": mission.formation.d_min * least >= 2 * margin - 2 * plan.fit_error_m - rounding,
         "clearance": clearance >= margin - rounding,
-        "area": area_error < 0.01,
+        "hull": room(mission.arena, _between_drones(mission, places[::10])).min() >= margin - slack,
+        "area": area_error < 0.01 + (4 * plan.fit_error_m / margin if plan.leaders[0].compressed else 0),
+        "scale": plan.scale_range[1] < 1.001 * max(scales)
+        and (may_shrink or plan.scale_range[0] > 0.999 * min(scales)),
+        "graph": _is_sound(plan.formation),
+        "certified singular value": 0.99 * least <= certificate.min_singular_value <= least + dust,
         "limits": limits.duration != "auto"
         or (speed <= limits.max_speed * 1.00001 and acceleration <= limits.max_acceleration * 1.0001),
         "certified separation": separation - 0.02 * margin <= certificate.min_separation_m <= separation + dust,
@@ -146,21 +155,60 @@ def faults(mission, plan, each=120):
         "continuous acceleration": plan.method == "paper"
         or jumps[1] < (0.2 if plan.leaders[0].compressed else 0.002) * limits.max_acceleration,
         "at rest at the ends": np.abs(velocities[[0, -1]]).max() < 1e-3 * limits.max_speed,
-        "goals in order": _visits(mission, places, rounding + plan.fit_error_m),
+        "goals in order": (visits := _visits(mission, places, slack)) is not None,
+        "stops as asked": visits is None or _stops_as_asked(mission, plan, velocities, visits),
     }
     return [name for name, passed in checks.items() if not passed]
 
 
+def hull_corners(mission):
+    """The indices of the drones at the corners of the formation's convex hull, in order."""
+    return ConvexHull(mission.formation.reference).vertices
+
+
+def _between_drones(mission, places):
+    """Points (n, 3) on the edges of the formation's hull, and at its middle."""
+    corners = places[:, hull_corners(mission)]
+    edges = [share * corners + (1 - share) * np.roll(corners, 1, axis=1) for share in (0.25, 0.5, 0.75)]
+    return np.concatenate([*edges, corners.mean(axis=1, keepdims=True)], axis=1).reshape(-1, 3)
+
+
+def _is_sound(formation):
+    """The weights put each follower in its place, and no loop of the graph can sustain an error at any delay."""
+    neighbours, weights = formation.neighbours[3:], formation.weights[3:]
+    placed = np.einsum("fk,fkx->fx", weights, formation.reference[neighbours])
+    gains = np.zeros((formation.count,) * 2)
+    np.put_along_axis(gains[3:], neighbours, np.abs(weights), axis=1)
+    dies_out = np.linalg.matrix_power(gains, 4096).max() < 1e-6
+    return dies_out and np.allclose(placed, formation.reference[3:]) and np.allclose(weights.sum(axis=1), 1)
+
+
 def _visits(mission, places, tolerance):
+    """The slice of samples at which each goal of each lap is passed, but for the last. None if one is missed."""
     steps = np.pad(np.linalg.norm(np.diff(places, axis=0), axis=2).max(axis=1), (0, 1))
-    misses = [
+    start, *misses = (
         np.linalg.norm(places - goal_positions(mission, goal), axis=2).max(axis=1)
         for goal in (mission.start, *mission.goals)
-    ]
-    now = 0
-    for miss in misses[1:-1]:
-        near = np.flatnonzero(miss[now:] <= tolerance + steps[now:])
-        if not len(near):
-            return False
-        now += near[0]
-    return misses[0][0] <= tolerance and misses[-1][-1] <= tolerance
+    )
+    visits, now = [], 0
+    for miss in (misses * mission.laps)[:-1]:
+        near = np.append(miss[now:] <= tolerance + np.maximum(steps, np.roll(steps, 1))[now:], False)
+        if not near.any():
+            return None
+        first = near.argmax()
+        visits.append(slice(now + first, now + first + near[first:].argmin()))
+        now += first
+    return visits if max(start[0], misses[-1][-1]) <= tolerance else None
+
+
+def _stops_as_asked(mission, plan, velocities, visits):
+    """Once a mission has laps or says `stop` anywhere, the swarm rests at the goals that do not say `stop: false`."""
+    if mission.laps == 1 and all(goal.stop is None for goal in mission.goals):
+        return True
+    speeds = np.linalg.norm(velocities, axis=2).max(axis=1)
+    excused = any("in spite of stop: false" in warning for warning in plan.warnings)
+    rests = [speeds[visit].min() < 1e-3 * speeds.max() for visit in visits]
+    return all(
+        rest if goal.stop is not False else excused or not rest
+        for goal, rest in zip(mission.goals * mission.laps, rests, strict=False)
+    )

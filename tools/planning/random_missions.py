@@ -1,12 +1,15 @@
 """Seeded random arenas, formations and goals. Many are impossible on purpose."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mqs_flight.model.arena import Arena, Box, Cylinder, Mesh, Polytope
 from mqs_flight.model.formation import Formation
 from mqs_flight.model.mission import Goal, Mission
 from mqs_flight.model.settings import PlannerSettings, SafetySettings
-from tools.planning.dense_check import goal_positions, room
+from mqs_flight.planning.formation.arrangement import arranged_formation
+from tools.planning.dense_check import goal_positions, obstacle_distances, room
 
 _CUBE = np.array([(x, y, z) for x in (-0.5, 0.5) for y in (-0.5, 0.5) for z in (-0.5, 0.5)])
 _CUBE_FACES = np.array(
@@ -15,11 +18,15 @@ _CUBE_FACES = np.array(
 )  # fmt: skip
 
 
-def random_mission(seed):
+def random_mission(seed, varied=False):
+    """A triangle of constant area. A `varied` one has at least one of: another arrangement, scales, paths and laps."""
     random = np.random.default_rng(seed)
     containment = random.choice(["disc", "footprint", "ball"], p=[0.45, 0.4, 0.15])
     delta, epsilon = random.uniform(0.06, 0.15), 0.07
     formation = _formation(random, 2 * (delta + epsilon) * random.uniform(1.2, 1.9))
+    arranged, scaled, looped = (random.integers(1, 8) >> np.arange(3)) & 1 if varied else (0, 0, 0)
+    if arranged:
+        formation = random_arrangement(random, formation.d_min)
     reach = np.linalg.norm(formation.reference, axis=1).max() + delta + epsilon
     half = np.array([random.uniform(3, 4) * reach + 1, random.uniform(1.5, 2.5) * reach + 1])
     height = random.uniform(2, 3) + (2 * reach if containment == "ball" else 0)
@@ -36,7 +43,74 @@ def random_mission(seed):
     safety = SafetySettings(epsilon=epsilon, delta=delta, containment=containment)
     mission = Mission(f"random-{seed}", arena, formation, Goal((0, 0, 0)), (), delta, safety, planner)
     start, *goals = (_goal(random, mission, reach, k) for k in range(random.choice([2, 3, 4], p=[0.6, 0.25, 0.15])))
-    return Mission(mission.name, arena, formation, start, tuple(goals), delta, safety, planner)
+    mission = replace(mission, start=start, goals=tuple(goals))
+    if scaled or looped:
+        mission = replace(mission, planner=planner.model_copy(update={"method": "smooth"}))
+    mission = _looped(random, mission, reach) if looped else mission
+    return _scaled(random, mission) if scaled else mission
+
+
+def random_arrangement(random, d_min):
+    """A grid, a ring, a V, a letter or a scatter, listed in any order."""
+    count = random.integers(4, 10)
+    match random.integers(5):
+        case 0:
+            places = np.array([x + 1j * y for x in range(random.integers(2, 4)) for y in range(3)])
+        case 1:
+            places = np.exp(2j * np.pi * np.arange(count) / count)
+        case 2:
+            along = np.arange(5) - 2
+            places = along + 1j * random.uniform(0.4, 2) * np.abs(along)
+        case 3:  # L, T or U
+            places = np.array([[0, 1, 1j, 2j], [1, 1 + 1j, 2j, 1 + 2j, 2 + 2j], [0, 1, 2, 1j, 2 + 1j]][count % 3])
+        case _:
+            places = random.choice(np.add.outer(np.arange(3), 1j * np.arange(3)).ravel(), count, replace=False)
+            places += random.uniform(-0.15, 0.15, (count, 2)) @ [1, 1j]
+    places = random.permutation(places) * np.exp(1j * random.uniform(0, 7))
+    formation = arranged_formation(np.column_stack([places.real, places.imag]))
+    return replace(formation, reference=formation.reference * d_min / formation.d_min)
+
+
+def _looped(random, mission, reach):
+    """The goals as they are or a new loop of them, in some laps, and mostly without stops."""
+    goals, laps = mission.goals, random.choice([1, 2, 3])
+    if len(goals) == 1 or random.random() < 0.3:
+        count, lobes, laps = random.integers(6, 11), random.choice([1, 2]), random.choice([1, 2, 10])
+        angles, height = 2 * np.pi * np.arange(1, count + 1) / count, mission.start.center[2]
+        half = np.array(mission.arena.max[:2]) - 1.45 * reach
+        stretch, turning = random.uniform(0, 0.15), random.random() < 0.3
+        goals = tuple(
+            Goal((-half[0] * np.cos(a), half[1] * np.sin(lobes * a), height), 1 + stretch * np.sin(a), 0, turning * a)
+            for a in angles
+        )
+        free = [  # a few obstacles may stay on the goals, but not so many that no loop is ever flown
+            obstacle
+            for obstacle in mission.arena.obstacles[: 1 if laps == 10 else None]
+            if random.random() < 0.05
+            or obstacle_distances(obstacle, np.array([goal.center for goal in goals])).min() > 1.2 * reach
+        ]
+        arena = replace(mission.arena, obstacles=tuple(free))
+        mission = replace(mission, arena=arena, start=replace(goals[-1], rotation=0.0))
+    share = random.choice([1, 1, 0.7]) if laps < 10 else 1
+    goals = tuple(replace(goal, stop=False, hold_s=0) if random.random() < share else goal for goal in goals)
+    return replace(mission, goals=goals, laps=int(laps))
+
+
+def _scaled(random, mission):
+    """Most scales are safe, but some are just too small."""
+    least = 2 * (mission.delta + mission.epsilon) / mission.formation.d_min
+    phase = random.uniform(0, 7)
+
+    def scaled(goal, share):
+        safe = least * max(goal.stretch, 1 / goal.stretch)
+        return replace(goal, scale=float(safe + share * (1.1 - safe)))
+
+    if len(mission.goals) > 3:  # a loop breathes once a lap
+        shares = 0.51 + 0.5 * np.sin(phase + 2 * np.pi * np.arange(len(mission.goals) + 1) / len(mission.goals))
+    else:
+        shares = random.uniform(-0.03, 1, len(mission.goals) + 1)
+    start, *goals = map(scaled, (mission.start, *mission.goals), shares)
+    return replace(mission, start=start, goals=tuple(goals))
 
 
 def _formation(random, d_min):

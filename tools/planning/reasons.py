@@ -1,7 +1,6 @@
 """Checks the reason of a refusal by brute force, with none of the planner's geometry."""
 
 import re
-from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage, signal, sparse
@@ -9,11 +8,11 @@ from scipy.spatial import Delaunay
 from scipy.spatial.distance import pdist
 
 from mqs_flight.model.mission import Goal
-from tools.planning.dense_check import goal_positions, obstacle_distances, point_distances
+from tools.planning.dense_check import goal_positions, hull_corners, obstacle_distances, point_distances
 
 CELL = 0.1
 SPARE = 0.14  # m: more than rasterising can hide, so a route with this much to spare is a real one
-_SAMPLING = 0.015  # m between the points that stand for a disc or a triangle
+_SAMPLING = 0.015  # m between the points that stand for a disc or a hull
 
 
 def judge(mission, message):
@@ -22,24 +21,32 @@ def judge(mission, message):
     if named := re.match(r"At (?:the start|goal (\d+)), ", message):
         goal = stations[int(named[1] or 0)]
         if "safety inequality" in message:
-            squeezed = pdist(mission.formation.reference).min() / max(goal.stretch, 1 / goal.stretch)
+            squeezed = goal.scale * pdist(mission.formation.reference).min() / max(goal.stretch, 1 / goal.stretch)
             return "safety inequality", squeezed < 2 * (mission.delta + mission.epsilon)
         return "start or goal blocked", _overlaps(mission, goal, message)
-    if named := re.match(r"(There is no route|No route was found) from (?:the start|goal \d+) to goal (\d+)", message):
+    if named := re.match(
+        r"(There is no route|No route was found) from (?:the start|goal (\d+)) to goal (\d+)", message
+    ):
         kind = "no route, proved" if named[1].startswith("There") else "no route found"
-        return kind, not _has_roomy_route(mission, *list(pairwise(stations))[int(named[2]) - 1])
+        return kind, not _has_roomy_route(mission, stations[int(named[2] or 0)], stations[int(named[3])])
     return "other", False
 
 
-def _reach(mission):
-    """The farthest that a leader gets from the centre at any station."""
+def _reach(mission, scale):
+    """The farthest that a drone gets from the centre in any station's shape, at this scale but within the largest."""
     goals = (mission.start, *mission.goals)
-    return max(np.linalg.norm(goal_positions(mission, goal) - goal.center, axis=1).max() for goal in goals)
+    reaches = [np.linalg.norm(_outline(mission, goal), axis=1).max() for goal in goals]
+    return min(max(reaches), scale * max(reach / goal.scale for reach, goal in zip(reaches, goals, strict=True)))
 
 
-def _stated_radius(mission, message):
+def _outline(mission, goal):
+    """(K, 2) the hull's corners about the centre."""
+    return (goal_positions(mission, goal) - goal.center)[hull_corners(mission), :2]
+
+
+def _stated_radius(mission, goal, message):
     """The disc may be larger than the stations ask for, by what the shapes between them do."""
-    least = _reach(mission) + mission.delta + mission.epsilon
+    least = _reach(mission, goal.scale) + mission.delta + mission.epsilon
     stated = re.search(r"of radius ([\d.]+) m", message)
     return float(np.clip(float(stated[1]) + 0.005, least, 1.15 * least)) if stated else least
 
@@ -55,8 +62,8 @@ def _core(kind, corners, radius, spacing):
 
 def _overlaps(mission, goal, message):
     """Whether the very thing that the message names is too near."""
-    kind, margin, radius = mission.safety.containment, mission.delta + mission.epsilon, _stated_radius(mission, message)
-    corners = (goal_positions(mission, goal) - goal.center)[:3, :2]
+    kind, margin = mission.safety.containment, mission.delta + mission.epsilon
+    radius, corners = _stated_radius(mission, goal, message), _outline(mission, goal)
     mask, offsets = _core(kind, corners, radius - margin, _SAMPLING)
     flat = np.vstack([offsets[mask], corners]) if kind == "footprint" else offsets[mask]
     points = np.pad(flat, ((0, 0), (0, 1))) + goal.center
@@ -78,15 +85,16 @@ def _has_roomy_route(mission, start, goal):
     )
     distances = np.minimum(distances, arena.max[2] - nodes[..., 2])
     shapes = [start, goal, *_squeezed_shapes(mission)] if kind == "footprint" else []
-    triangles = [(goal_positions(mission, shape) - shape.center)[:3, :2] for shape in shapes]
-    reach = max([_reach(mission), *(np.linalg.norm(triangle, axis=1).max() for triangle in triangles)])
+    hulls = [_outline(mission, shape) for shape in shapes]
+    reach = _reach(mission, min(start.scale, goal.scale))  # the larger end can shrink where it stands
+    reach = max([reach, *(np.linalg.norm(hull, axis=1).max() for hull in hulls)])
     near = (distances < margin + SPARE + (reach if kind == "ball" else 0)) | (nodes[..., 2] < arena.min[2] + margin)
 
     def rooms(kind, corners):
         mask, _ = _core(kind, corners, reach, CELL)
         return ndimage.label(signal.fftconvolve(near, mask[..., None], "same", axes=(0, 1)) < 0.5)[0]
 
-    layers = [rooms("ball" if kind == "ball" else "disc", None), *(rooms(kind, corners) for corners in triangles)]
+    layers = [rooms("ball" if kind == "ball" else "disc", None), *(rooms(kind, corners) for corners in hulls)]
     most = 1 + max(layer.max() for layer in layers)
     joins = sparse.lil_array((most * len(layers),) * 2)
     for index, layer in enumerate(layers):
@@ -102,8 +110,14 @@ def _has_roomy_route(mission, start, goal):
 
 
 def _squeezed_shapes(mission):
-    """Stretched along the longest side as far as is safe, at every 15°."""
-    sides = mission.formation.reference[:3] - np.roll(mission.formation.reference[:3], 1, axis=0)
+    """Stretched along the longest side, or else shrunk, as far as is safe, at every 15°."""
+    corners = mission.formation.reference[hull_corners(mission)]
+    sides = corners - np.roll(corners, 1, axis=0)
     x, y = sides[np.linalg.norm(sides, axis=1).argmax()]
     most = mission.formation.d_min / (2 * (mission.delta + mission.epsilon))
-    return [Goal((0, 0, 0), most, np.arctan2(y, x), heading) for heading in np.radians(np.arange(0, 360, 15))]
+    scale = min(goal.scale for goal in (mission.start, *mission.goals))
+    forms = [(most * scale, scale)] + [(1, 1 / most)] * (mission.planner.method != "paper")
+    headings = np.radians(np.arange(0, 360, 15))
+    return [
+        Goal((0, 0, 0), stretch, np.arctan2(y, x), turn, scale=size) for stretch, size in forms for turn in headings
+    ]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.interpolate import BPoly, PPoly, make_interp_spline
 
-from mqs_flight.model.arrays import Floats
+from mqs_flight.model.arrays import Floats, Ints
 from mqs_flight.planning.formation import shape
 from mqs_flight.planning.route.containment import Containment
 from mqs_flight.planning.route.smoothing import Path, compression_limit
@@ -49,13 +49,13 @@ def _spline_derivatives(stations: Floats, spans: Floats) -> tuple[Floats, Floats
     return spline(at, 1), spline(at, 2)
 
 
-def _loop_before(centres: Floats) -> list[int]:
+def _loop_before(centres: Floats) -> Ints:
     """The legs that would lead up to the first place, if the path comes back to it and goes on the same way."""
     for period in range(3, len(centres)):
         again = centres[period : period + 2]
         if np.abs(again - centres[: len(again)]).max() < 1e-3:
-            return [leg % period for leg in range(-_LEGS_ADDED, 0)]
-    return []
+            return np.arange(-_LEGS_ADDED, 0) % period
+    return np.zeros(0, int)
 
 
 def _prevent_overshoot(steps: Floats, spans: Floats, slopes: Floats, bends: Floats) -> None:
