@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from mqs_flight.flight.guidance.follower_laws import expected_trail
+from mqs_flight.flight.guidance.user_law import LawRunner
 from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
@@ -59,3 +60,4 @@ class FlightJob:
     kind: str  # dry-run | flight
     versions: Mapping[str, str] = field(default_factory=dict)
     seed: int | None = None
+    law: LawRunner | None = None  # the user's follower law, loaded for this flight

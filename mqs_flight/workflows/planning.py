@@ -11,7 +11,6 @@ from mqs_flight.flight.preflight.procedure import MANOEUVRES_S
 from mqs_flight.formats.plan.plan_file import save_plan
 from mqs_flight.formats.profile_file import load_profile
 from mqs_flight.model.airframe import AIRFRAMES, open_circuit_volts
-from mqs_flight.model.curves.compressed import REACH_M
 from mqs_flight.model.errors import NoSafePlanError
 from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.mission import Mission
@@ -66,20 +65,9 @@ def make_plan(mission: Mission, fleet: Fleet | None = None, progress: Progress =
         plan = planned(law_lender(mission))
     except LawFailure as failure:
         plan = replace(planned(None), law_failure=str(failure))
-    found = radio_problem, too_heavy, battery_warning(mission, plan), _reach_warning(plan) if has_radio else None
+    too_far = [f"This plan cannot be flown: {check.message}" for check in checks.packet_range(plan) if has_radio]
+    found = radio_problem, too_heavy, battery_warning(mission, plan), *too_far
     return replace(plan, radio=budget, warnings=(*mission.notes, *plan.warnings, *filter(None, found)))
-
-
-def _reach_warning(plan: Plan) -> str | None:
-    places = plan.positions(np.linspace(0, plan.duration, 1000)).reshape(-1, 3)
-    sample, axis = np.unravel_index(np.abs(places).argmax(), places.shape)
-    if abs(places[sample, axis]) + plan.delta <= REACH_M:
-        return None
-    return (
-        f"The route reaches {'xyz'[axis]} = {places[sample, axis]:.2f} m, but a Crazyflie gets its positions as 16-bit "
-        f"millimetres, which end at ±{REACH_M} m. It cannot be flown: move the origin of the arena and of the "
-        "positioning system nearer to the route."
-    )
 
 
 def battery_warning(mission: Mission, plan: Plan) -> str | None:

@@ -21,6 +21,7 @@ from mqs_flight.model.formation import LEADERS
 from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
 from mqs_flight.planning.radio.budget import best_carried, describe_budget, radio_budget
+from mqs_flight.workflows.law_process import start_law
 from mqs_flight.workflows.planning import delta_warning, fleet_profiles, mission_profile
 
 LIBRARIES = ("cflib", "numpy", "scipy", "numba", "mcap")
@@ -102,7 +103,7 @@ def prepare(mission: Mission, plan: Plan, fleet: Fleet, *, seed: int | None) -> 
     real = seed is None
     setup = Setup(fleet, fleet_profiles(mission_profile(mission), fleet), plan.radio)
     versions = {"mqs": __version__, "python": platform.python_version()} | {name: version(name) for name in LIBRARIES}
-    job = FlightJob(mission, plan, "flight" if real else "dry-run", versions, seed)
+    job = FlightJob(mission, plan, "flight" if real else "dry-run", versions, seed, start_law(mission, real=real))
     return Prepared(setup, job, (*setup_checks(setup, real=real), *_plan_checks(plan, real=real)))
 
 
@@ -139,7 +140,8 @@ def _plan_checks(plan: Plan, *, real: bool) -> Iterator[Check]:
         yield Check("plan", None, "fail" if real else "warn", too_quick)
     else:
         yield Check("plan", None, "ok", found)
-    overload = plan.radio.problem if plan.radio else ""
-    yield from (Check("plan", None, "warn", warning) for warning in plan.warnings if warning != overload)
+    out_of_range = list(checks.packet_range(plan))
+    refused = tuple(filter(None, [plan.radio and plan.radio.problem, *(check.message for check in out_of_range)]))
+    yield from (Check("plan", None, "warn", warning) for warning in plan.warnings if not warning.endswith(refused))
     yield from checks.columns(plan, floor_height(plan.arena))
-    yield from checks.packet_range(plan)
+    yield from out_of_range

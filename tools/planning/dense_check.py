@@ -5,16 +5,19 @@ import struct
 import numpy as np
 from scipy.interpolate import BPoly, PPoly
 from scipy.spatial import ConvexHull
-from scipy.spatial.distance import pdist
 
 from mqs_flight.model.arena import Box, Cylinder, Polytope
 
 
-def point_distances(arena, points):
-    """(n,) to the nearest obstacle, 0 inside."""
-    distances = np.full(len(points), np.inf)
+def point_distances(arena, points, most=np.inf):
+    """(n,) to the nearest obstacle, 0 inside, and no more than `most`."""
+    distances = np.full(len(points), most, float)
     for obstacle in arena.obstacles:
-        distances = np.minimum(distances, obstacle_distances(obstacle, points))
+        near = slice(None)
+        if not isinstance(obstacle, Box | Cylinder):  # the others are dear, so skip what is far from their box
+            boxed = points.clip(obstacle.vertices.min(axis=0), obstacle.vertices.max(axis=0))
+            near = np.linalg.norm(points - boxed, axis=1) < distances
+        distances[near] = np.minimum(distances[near], obstacle_distances(obstacle, points[near]))
     return distances
 
 
@@ -111,7 +114,7 @@ def goal_positions(mission, goal):
 
 def room(arena, points):
     """(n,) to the nearest obstacle or bound, the floor included."""
-    return np.minimum(point_distances(arena, points), np.minimum(points - arena.min, arena.max - points).min(axis=1))
+    return point_distances(arena, points, np.minimum(points - arena.min, arena.max - points).min(axis=1))
 
 
 def faults(mission, plan, each=120):
@@ -121,7 +124,9 @@ def faults(mission, plan, each=120):
     rounding = mission.delta * (1e-2 if plan.leaders[0].compressed else 1e-3)
     slack = rounding + plan.fit_error_m
     dust = 1e-6 * np.abs(places).max()  # what decoding in double precision differs by
-    separation = min(pdist(instant).min() for instant in places)
+    separation = min(
+        np.linalg.norm(places[:, :k] - places[:, k, None], axis=2).min() for k in range(1, places.shape[1])
+    )
     clearance = room(mission.arena, places.reshape(-1, 3)).min()
     speed, acceleration = (np.linalg.norm(rate, axis=2).max() for rate in (velocities, accelerations))
     maps = np.linalg.inv(mission.formation.reference[1:3] - mission.formation.reference[0]) @ (

@@ -79,21 +79,28 @@ def _has_roomy_route(mission, start, goal):
     arena, kind, margin = mission.arena, mission.safety.containment, mission.delta + mission.epsilon
     axes = [np.arange(low, high + CELL, CELL) for low, high in zip(arena.min, arena.max, strict=True)]
     nodes = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-    distances = point_distances(arena, nodes.reshape(-1, 3)).reshape(nodes.shape[:3])
-    distances = np.minimum(
-        distances, np.minimum(nodes[..., :2] - arena.min[:2], (arena.max - nodes)[..., :2]).min(axis=-1)
-    )
-    distances = np.minimum(distances, arena.max[2] - nodes[..., 2])
     shapes = [start, goal, *_squeezed_shapes(mission)] if kind == "footprint" else []
     hulls = [_outline(mission, shape) for shape in shapes]
     reach = _reach(mission, min(start.scale, goal.scale))  # the larger end can shrink where it stands
     reach = max([reach, *(np.linalg.norm(hull, axis=1).max() for hull in hulls)])
-    near = (distances < margin + SPARE + (reach if kind == "ball" else 0)) | (nodes[..., 2] < arena.min[2] + margin)
+    needed = margin + SPARE + (reach if kind == "ball" else 0)
+    distances = point_distances(arena, nodes.reshape(-1, 3), needed).reshape(nodes.shape[:3])
+    walls = np.minimum(nodes[..., :2] - arena.min[:2], (arena.max - nodes)[..., :2]).min(axis=-1)
+    distances = np.minimum(distances, np.minimum(walls, arena.max[2] - nodes[..., 2]))
+    near = (distances < needed) | (nodes[..., 2] < arena.min[2] + margin)
 
     def rooms(kind, corners):
         mask, _ = _core(kind, corners, reach, CELL)
-        return ndimage.label(signal.fftconvolve(near, mask[..., None], "same", axes=(0, 1)) < 0.5)[0]
+        return ndimage.label(signal.fftconvolve(solid, mask[..., None].astype(np.float32), "same", axes=(0, 1)) < 0.5)[
+            0
+        ]
 
+    def room_of(layer, station):
+        return layer[tuple(np.rint((np.array(station.center) - arena.min) / CELL).astype(int))]
+
+    alone, solid = ndimage.label(~near)[0], near.astype(np.float32)
+    if not 0 < room_of(alone, start) == room_of(alone, goal):  # not even the centre gets there
+        return False
     layers = [rooms("ball" if kind == "ball" else "disc", None), *(rooms(kind, corners) for corners in hulls)]
     most = 1 + max(layer.max() for layer in layers)
     joins = sparse.lil_array((most * len(layers),) * 2)
@@ -104,7 +111,7 @@ def _has_roomy_route(mission, start, goal):
     groups = sparse.csgraph.connected_components(joins, directed=False)[1]
     ends = []
     for index, station in zip((1, 2) if shapes else (0, 0), (start, goal), strict=True):
-        room = layers[index][tuple(np.rint((np.array(station.center) - arena.min) / CELL).astype(int))]
+        room = room_of(layers[index], station)
         ends.append(groups[most * index + room] if room else None)
     return ends[0] is not None and ends[0] == ends[1]
 

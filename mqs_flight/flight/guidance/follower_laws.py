@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from numba import njit
+from numba.extending import register_jitable
 
 from mqs_flight.model.arrays import Bools, Floats, Ints
 from mqs_flight.model.formation import LEADERS
@@ -29,7 +30,7 @@ def setpoint_lead(link_delay_s: float, setpoint_hz: float) -> float:
     return link_delay_s + 0.5 / setpoint_hz
 
 
-@njit(cache=True)
+@register_jitable
 def without_skew(planned_then: Numbers, planned_velocity: Numbers, skew_s: Numbers) -> Any:
     """A leader that started `skew_s` late is not in error by that much, and the graph must not amplify it."""
     return planned_then - planned_velocity * skew_s
