@@ -31,3 +31,7 @@ SlotOption = Annotated[
     list[str] | None,
     typer.Option("--slot", metavar="NAME=SLOT", help="Give a drone this slot, and not the one nearest to it."),
 ]
+ViewOption = Annotated[bool, typer.Option("--view", help="Also show the swarm in 3-D, on a page in your browser.")]
+ViewPortOption = Annotated[
+    int | None, typer.Option("--view-port", min=0, max=65535, metavar="P", help="Show that page, on this port.")
+]

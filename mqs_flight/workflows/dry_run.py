@@ -27,6 +27,7 @@ from mqs_flight.workflows.orders import ScriptedOrder, parse_order
 from mqs_flight.workflows.output import Result, check_output, output_folder
 from mqs_flight.workflows.planning import make_plan, mission_profile
 from mqs_flight.workflows.preparing import flying_fleet, prepare, require_crazyflies, require_radio, usual_placement
+from mqs_flight.workflows.viewing import View, viewed
 
 PLACING_ERROR_M, PLACING_ERROR_RAD = 0.025, 0.15  # of a drone that is set down by hand
 
@@ -42,6 +43,7 @@ def dry_run(
     virtual: bool = False,
     slots: Sequence[str] = (),
     realtime: bool = False,
+    view: View | None = None,
     plan: Plan | None = None,
     console: AbstractContextManager[Operator] | None = None,
     progress: Progress = silent,
@@ -55,7 +57,7 @@ def dry_run(
     plan = plan or make_plan(mission, fleet, progress)
     flight = MockFlight(mission, plan, seed, fleet, staged, script, realtime=realtime)
     folder = output_folder(output, mission.name, "dry-run")
-    console = console or nullcontext(Unattended())
+    console = viewed(console or nullcontext(Unattended()), view, plan, simulated=True)
     return fly_to_files(flight.prepared, folder, console, flight.run, flight.describe, progress)
 
 

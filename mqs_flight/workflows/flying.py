@@ -41,6 +41,7 @@ from mqs_flight.workflows.preparing import (
     setup_checks,
     usual_placement,
 )
+from mqs_flight.workflows.viewing import View, viewed
 
 
 def fly(
@@ -52,6 +53,7 @@ def fly(
     *,
     virtual: bool = False,
     slots: Sequence[str] = (),
+    view: View | None = None,
 ) -> Result:
     require_crazyflies(mission)
     fleet = flying_fleet(fleet, mission, virtual=virtual, slots=slots)
@@ -71,6 +73,7 @@ def fly(
     def describe(result: FlightResult) -> dict[str, Any]:
         return {"radios": prepared.setup.radio.radios, "setpoint_rate_hz": result.setpoint_rate_hz}
 
+    console = viewed(console, view, prepared.job.plan, simulated=fleet.positioning.system == "mock")
     return fly_to_files(prepared, output_folder(output, mission.name, "flight"), console, run, describe, progress)
 
 
@@ -82,6 +85,7 @@ def check(
     offline: bool,
     virtual: bool = False,
     slots: Sequence[str] = (),
+    view: View | None = None,
     progress: Progress = silent,
 ) -> dict[str, Any]:
     """The checks of a flight, with the motors off; `offline` reads the files only."""
@@ -89,7 +93,7 @@ def check(
     places = {drone.name: drone.position_m and list(drone.position_m) for drone in fleet.drones}
     if offline and plan:
         found += _usual_places(setup, plan)
-    with console as operator:
+    with viewed(console, view, plan, simulated=fleet.positioning.system == "mock") as operator:
         for each in found:
             operator.tell(each)
         if not offline and passed(found):

@@ -10,9 +10,9 @@ from mqs_flight.flight.operator import Order, Unattended
 from mqs_flight.flight.preflight.checks import Check
 from mqs_flight.model.record import Event
 from mqs_flight.view.live import feed
+from mqs_flight.view.live.feed import live_view
 from mqs_flight.view.live.story import Story
 from mqs_flight.view.page.panel import drones_html
-from mqs_flight.workflows.viewing import live_view
 from tests.analysis.flights import straight_plan
 from tests.view.statuses import status_of
 

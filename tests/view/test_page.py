@@ -20,7 +20,7 @@ from playwright.sync_api import expect
 from mqs_flight.flight.operator import Unattended
 from mqs_flight.flight.preflight.checks import Check
 from mqs_flight.model.record import Event
-from mqs_flight.workflows.viewing import live_view
+from mqs_flight.view.live.feed import live_view
 from tests.analysis.flights import bump, flown, straight_plan, write_log
 from tests.view.browser import PATIENCE_MS, chromium, visit
 from tests.view.statuses import status_of

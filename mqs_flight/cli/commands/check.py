@@ -3,7 +3,16 @@ from typing import Annotated
 
 import typer
 
-from mqs_flight.cli.options import JsonOption, OutputOption, RequiredFleetOption, SetOption, SlotOption, VirtualOption
+from mqs_flight.cli.options import (
+    JsonOption,
+    OutputOption,
+    RequiredFleetOption,
+    SetOption,
+    SlotOption,
+    ViewOption,
+    ViewPortOption,
+    VirtualOption,
+)
 from mqs_flight.cli.terminal import command_terminal
 from mqs_flight.model.errors import InputError, RefusedError
 
@@ -14,6 +23,8 @@ def command(
     offline: Annotated[bool, typer.Option("--offline", help="Read the files only.")] = False,
     virtual: VirtualOption = False,
     slot: SlotOption = None,
+    view: ViewOption = False,
+    view_port: ViewPortOption = None,
     overrides: SetOption = None,
     output: OutputOption = None,
     as_json: JsonOption = False,
@@ -30,7 +41,9 @@ def command(
         from mqs_flight.formats.mission.mission_file import load_mission
         from mqs_flight.workflows.flying import check
         from mqs_flight.workflows.output import output_folder
+        from mqs_flight.workflows.viewing import View
 
+        page = View(view_port, terminal.say, terminal.warn) if view or view_port is not None else None
         if overrides and not mission:
             raise InputError("there is no mission to change", place="--set", cure="Name a mission too.")
         loaded = load_mission(mission, overrides or ()) if mission else None
@@ -42,6 +55,7 @@ def command(
             offline=offline,
             virtual=virtual,
             slots=slot or (),
+            view=page,
             progress=terminal.progress,
         )
         if output:

@@ -11,6 +11,8 @@ from mqs_flight.cli.options import (
     SeedOption,
     SetOption,
     SlotOption,
+    ViewOption,
+    ViewPortOption,
     VirtualOption,
 )
 from mqs_flight.cli.terminal import command_terminal
@@ -21,7 +23,7 @@ def command(
     seed: SeedOption = 0,
     fleet: FleetOption = None,
     realtime: Annotated[
-        bool, typer.Option("--realtime", help="Run at the wall clock's pace, to try the keys.")
+        bool, typer.Option("--realtime", help="Run at the wall clock's pace, to try the keys. --view does so too.")
     ] = False,
     virtual: VirtualOption = False,
     slot: SlotOption = None,
@@ -34,6 +36,8 @@ def command(
             help="The operator orders pause, resume, home, land or stop, T seconds after the mission starts.",
         ),
     ] = None,
+    view: ViewOption = False,
+    view_port: ViewPortOption = None,
     overrides: SetOption = None,
     output: OutputOption = None,
     as_json: JsonOption = False,
@@ -50,7 +54,9 @@ def command(
         from mqs_flight.formats.fleet.fleet_file import load_fleet
         from mqs_flight.formats.mission.mission_file import load_mission
         from mqs_flight.workflows.dry_run import dry_run
+        from mqs_flight.workflows.viewing import View
 
+        page = View(view_port, terminal.say, terminal.warn) if view or view_port is not None else None
         loaded = load_mission(mission, overrides or ())
         files = dry_run(
             loaded,
@@ -61,7 +67,8 @@ def command(
             orders=order or (),
             virtual=virtual,
             slots=slot or (),
-            realtime=realtime,
+            view=page,
+            realtime=realtime or page is not None,
             console=Console(terminal, loaded.delta, live=realtime),
             progress=terminal.progress,
         )

@@ -9,6 +9,8 @@ from mqs_flight.cli.options import (
     RequiredFleetOption,
     SetOption,
     SlotOption,
+    ViewOption,
+    ViewPortOption,
     VirtualOption,
 )
 from mqs_flight.cli.terminal import command_terminal
@@ -20,6 +22,8 @@ def command(
     yes: Annotated[bool, typer.Option("--yes", help="Arm without asking, once the checks have passed.")] = False,
     virtual: VirtualOption = False,
     slot: SlotOption = None,
+    view: ViewOption = False,
+    view_port: ViewPortOption = None,
     overrides: SetOption = None,
     output: OutputOption = None,
     as_json: JsonOption = False,
@@ -39,8 +43,12 @@ def command(
         from mqs_flight.formats.fleet.fleet_file import load_fleet
         from mqs_flight.formats.mission.mission_file import load_mission
         from mqs_flight.workflows.flying import fly
+        from mqs_flight.workflows.viewing import View
 
+        page = View(view_port, terminal.say, terminal.warn) if view or view_port is not None else None
         loaded = load_mission(mission, overrides or ())
         console = Console(terminal, loaded.delta, ask=not yes, live=True)
-        files = fly(loaded, load_fleet(fleet), output, console, terminal.progress, virtual=virtual, slots=slot or ())
+        files = fly(
+            loaded, load_fleet(fleet), output, console, terminal.progress, virtual=virtual, slots=slot or (), view=page
+        )
         conclude(terminal, files)

@@ -3,7 +3,6 @@
 from collections import deque
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from mqs_flight.analysis import wording
 from mqs_flight.analysis.diagnosis.incidents import is_notable
@@ -17,6 +16,7 @@ from mqs_flight.view.showing import Note
 from mqs_flight.view.snapshot import TRAIL_S, TRAIL_STEP_S, Snapshot
 
 MOST_NOTES = 40
+UNSEEN_S = 0.5
 _GRADES = ("fail", "warn", "ok")
 _TONES = {"lost": "fail", "cut": "fail", "refuse": "fail", "rejoined": "ok", "resume": "ok"}
 
@@ -39,9 +39,9 @@ class Story:
         placing = status.phase == Phase.PREFLIGHT
         slots: list[int | None] = [row + 1 if self._plan else None for row in range(len(position))]
         if self._plan and placing:
-            starts = self._plan.positions(0.0)
-            slots = _slots(position if status.planned is None else planned, starts)
-            planned = np.array([starts[slot - 1] if slot else unknown[0] for slot in slots]).reshape(-1, 3)
+            slots = _slots(planned, self._plan.positions(0.0))
+        if placing:  # a drone that somebody has picked up and hidden is not still in its place
+            position = np.where(status.health.pose_age_s[:, None] > UNSEEN_S, np.nan, position)
         stickers = tuple(
             Sticker(name, slot, row in status.virtual)
             for row, (name, slot) in enumerate(zip(status.names, slots, strict=True), 1)
@@ -110,9 +110,7 @@ class Story:
         return [*troubles[:MOST_NOTES], *more, *[Note(f"passed: {', '.join(passed)}", "ok")] * bool(passed)]
 
 
-def _slots(places: Floats, starts: Floats) -> list[int | None]:
-    """The slot of each of (N, 3) places, by the least sum of squared distances. None where it is unknown."""
-    known = np.flatnonzero(np.isfinite(places).all(axis=1))
-    rows, columns = linear_sum_assignment(((places[known, None, :2] - starts[None, :, :2]) ** 2).sum(axis=2))
-    found = dict(zip(known[rows].tolist(), (columns + 1).tolist(), strict=True))
-    return [found.get(row) for row in range(len(places))]
+def _slots(planned: Floats, starts: Floats) -> list[int | None]:
+    """The number of the slot that the station has given each drone; None until it has."""
+    distances = np.linalg.norm(planned[:, None, :2] - starts[:, :2], axis=2)
+    return [int(row.argmin()) + 1 if np.isfinite(row).all() else None for row in distances]
