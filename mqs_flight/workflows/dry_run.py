@@ -58,7 +58,8 @@ def dry_run(
     flight = MockFlight(mission, plan, seed, fleet, staged, script, realtime=realtime)
     folder = output_folder(output, mission.name, "dry-run")
     console = viewed(console or nullcontext(Unattended()), view, plan, simulated=True)
-    return fly_to_files(flight.prepared, folder, console, flight.run, flight.describe, progress)
+    given = {"faults": list(faults), "orders": list(orders)}  # compared flights are labelled by them
+    return fly_to_files(flight.prepared, folder, console, flight.run, lambda r: flight.describe(r) | given, progress)
 
 
 class MockFlight(MockHardware):
