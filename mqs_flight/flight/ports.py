@@ -6,7 +6,7 @@ order of the fleet. Times are those of the `Clock`.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 from mqs_flight.model.arrays import Floats, Ints, Point
 from mqs_flight.model.curves.trajectory import Trajectory
@@ -56,6 +56,25 @@ class Request:
         return self.done and not self.error
 
 
+Deck = Literal["lighthouse", "loco", "flow", "none"]
+
+
+class DeckReport(NamedTuple):
+    """How a drone that finds its own position is faring."""
+
+    deck: Deck  # the best one that it has
+    receiving: bool  # False once a Lighthouse or Loco deck says that it has too little signal
+    variance_m2: float  # of its x, in its own filter
+    base_stations: int = 0  # those that a Lighthouse deck is using, as bits; bit 0 is channel 1
+
+
+class BaseStation(NamedTuple):
+    """Where a drone believes a Lighthouse base station to be."""
+
+    origin: Floats  # (3,) m
+    rotation: Floats  # (3, 3), from its axes to the arena's
+
+
 class Telemetry(NamedTuple):
     arrived_s: float
     uptime_s: float  # the drone's own clock; it falls back on a reboot
@@ -64,8 +83,8 @@ class Telemetry(NamedTuple):
     quaternion: tuple[float, float, float, float]  # x y z w
     battery_v: float
     supervisor: int  # the bits of supervisor.info
-    rssi: int
     sampled_s: float = float("nan")  # on our clock; telemetry can queue on board before it arrives
+    deck: DeckReport | None = None  # after `Drone.watch_positioning`
 
 
 class LinkStatus(NamedTuple):
@@ -99,6 +118,12 @@ class Drone(Protocol):
 
     def telemetry(self) -> Telemetry | None:
         """The newest."""
+
+    def watch_positioning(self) -> Request:
+        """Read the Lighthouse geometry, if it has that deck, and add a `DeckReport` to the running telemetry."""
+
+    def base_stations(self) -> Mapping[int, BaseStation]:
+        """The geometry that `watch_positioning` read, by channel."""
 
     def status(self) -> LinkStatus: ...
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mqs_flight.flight.ports import PoseFrame
 from mqs_flight.model.airframe import AIRFRAMES
 from mqs_flight.model.arena import Arena
 from mqs_flight.model.arrays import Floats
@@ -16,6 +17,7 @@ from mqs_flight.model.simulation import SimulationSettings
 from mqs_flight.sim.fault_schedule import FaultSchedule
 from mqs_flight.sim.faults import Fault
 from mqs_flight.sim.firmware.board import Board
+from mqs_flight.sim.firmware.decks import LOCO_DEVIATION_M, LOCO_NOISE_M
 from mqs_flight.sim.firmware.planner import TICK_S
 from mqs_flight.sim.firmware.release import RELEASES
 from mqs_flight.sim.mocap import MockMocap
@@ -53,9 +55,9 @@ class Lab:
         has_decks: bool = False,
         level_x: float = 0.0,
     ) -> None:
-        """Drones stand at their `position_m`, facing `yaws` (rad; else +x). With `has_decks`, or `onboard`
-        positioning, each finds its own position until a client sends it one. A tilted floor passes through
-        z = 0 at x = `level_x`."""
+        """Drones stand at their `position_m`, facing `yaws` (rad; else +x). With `onboard` positioning they carry
+        `simulation.deck`, and with `has_decks` a Lighthouse and a Flow deck whatever the fleet says; each then finds
+        its own position until a client sends it one. A tilted floor passes through z = 0 at x = `level_x`."""
         drones, count = fleet.drones, len(fleet.drones)
         self.time = 0.0
         self.simulation = simulation
@@ -69,7 +71,9 @@ class Lab:
             arena,
             level_x,
         )
-        self._has_decks = has_decks or fleet.positioning.system == "onboard"
+        onboard = fleet.positioning.system == "onboard" and simulation.deck != "none"
+        self._decks = ("lighthouse", "flow") if has_decks else (simulation.deck,) * onboard
+        self._loco_noise = np.random.default_rng([seed, int.from_bytes(b"loco")])
         uptimes = np.random.default_rng([seed, int.from_bytes(b"uptime")]).uniform(*UPTIME_S, count).round(2)
         self.boards = [
             Board(
@@ -79,7 +83,7 @@ class Lab:
                 _address_byte(drone.uri, index),
                 self._clock,
                 uptime_s=float(uptimes[index]),
-                has_decks=self._has_decks,
+                decks=self._decks,
             )
             for index, drone in enumerate(drones)
         ]
@@ -140,10 +144,22 @@ class Lab:
         self._frames += 1
         self._frame_step = max(round(self._frames / self.simulation.mocap_rate_hz / STEP_S), self._step + 1)
         frame = self.mocap.capture(self.time, self.vehicles.positions, self.vehicles.quaternions)
-        if self._has_decks:
-            wanted = np.array([board.wants_own_position() for board in self.boards])
-            fed = np.flatnonzero(wanted & np.isfinite(frame.positions[:, 0]))
-            self.vehicles.feed_pose(fed, frame.positions[fed], frame.quaternions[fed])
+        if self._decks:
+            self._feed_from_decks(frame)
+
+    def _feed_from_decks(self, frame: PoseFrame) -> None:
+        """A deck measures what the cameras would, and is hidden with the same fault."""
+        wanted = np.array([board.wants_own_position() for board in self.boards])
+        fed = np.flatnonzero(wanted & np.isfinite(frame.positions[:, 0]))
+        positions = frame.positions[fed]
+        if "loco" in self._decks:
+            self.vehicles.set_parameter(fed, "locSrv.extPosStdDev", LOCO_DEVIATION_M)  # the filter's only such setting
+            self.vehicles.feed_position(fed, self._loco_noise.normal(positions, LOCO_NOISE_M))
+            return
+        for row, index in enumerate(fed.tolist()):
+            if misplacement := self.boards[index].decks.misplacement:
+                positions[row] = misplacement[0] @ positions[row] + misplacement[1]
+        self.vehicles.feed_pose(fed, positions, frame.quaternions[fed])
 
     def _stage(self, kind: str) -> None:
         """Make the lab agree with the faults of one kind that are now in force."""
@@ -153,6 +169,8 @@ class Lab:
             self.mocap.shown = self._schedule.bodies_shown() if struck else None
         elif kind == "mocap":
             self.mocap.hidden = sorted(struck)
+            for index in struck ^ before:
+                self.boards[index].decks.block(index in struck, self.time)
         elif kind == "usb":
             self._usb_failures |= struck - before
         elif kind == "ghost":

@@ -173,5 +173,5 @@ def open_station(
         swarm = open_swarm(fleet, setup.radio.link, clock)
         gc.freeze()  # whatever exists now is hidden from the garbage collector, to keep its pauses short
         stack.callback(gc.unfreeze)
-        poses = poses or OnboardPoses(swarm, fleet.positioning.latency_s)
+        poses = poses or OnboardPoses(swarm)
         yield Station(setup, *mixed(clock, swarm, virtual), poses, recorder, operator, virtual)

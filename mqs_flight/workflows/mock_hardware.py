@@ -76,7 +76,7 @@ class MockHardware:
             if self._realtime:
                 wall.sleep_until(until)
 
-        poses = OnboardPoses(testbed.swarm, setup.fleet.positioning.latency_s) if setup.onboard else testbed.poses
+        poses = OnboardPoses(testbed.swarm) if setup.onboard else testbed.poses
         operator = operator or Unattended()
         operator = ScriptedOperator(operator, self._orders, clock.now) if self._orders else operator
         return Station(setup, VirtualClock(clock.now(), run), swarm, poses, self, operator, self.virtual)

@@ -5,7 +5,7 @@ import numpy as np
 from mqs_flight.formats.profile_file import load_profile
 from mqs_flight.model.arena import Arena
 from mqs_flight.model.curves.trajectory import Trajectory
-from mqs_flight.model.fleet import Fleet, FleetDrone
+from mqs_flight.model.fleet import Fleet, FleetDrone, Positioning
 from mqs_flight.model.settings import FlightSettings
 from mqs_flight.model.simulation import SimulationSettings
 from mqs_flight.planning.radio.budget import radio_budget
@@ -24,12 +24,12 @@ def udp_uris(count, port=19850):
     return [f"udp://127.0.0.1:{port + i}" for i in range(count)]
 
 
-def make_fleet(uris, airframe=None):
+def make_fleet(uris, airframe=None, system="mock"):
     places = [(i % 8 * 0.8 - 3, i // 8 * 0.8 - 3, 0.0) for i in range(len(uris))]
     drones = [
         FleetDrone(f"cf{i}", uri, f"cf{i}", airframe=airframe, position_m=places[i]) for i, uri in enumerate(uris)
     ]
-    return Fleet(tuple(drones))
+    return Fleet(tuple(drones), Positioning(system))
 
 
 def make_lab(fleet, seed=1, faults=(), **simulation):
@@ -144,8 +144,10 @@ def lose_first(prefix, count=1):
 class Rig(Loop):
     """In virtual time."""
 
-    def __init__(self, uris, seed=1, link="stock", faults=(), airframe=None, true_airframe=None, **simulation):
-        self.fleet = make_fleet(uris, airframe)
+    def __init__(
+        self, uris, seed=1, link="stock", faults=(), airframe=None, true_airframe=None, system="mock", **simulation
+    ):
+        self.fleet = make_fleet(uris, airframe, system)
         self.lab = TappedLab(make_lab(self.fleet, seed, faults, airframe=true_airframe, **simulation))
         self.taps = self.lab.boards
         self.budget = radio_budget(FlightSettings(link=link), len(uris), self.fleet)
@@ -168,7 +170,8 @@ class Rig(Loop):
         return lambda: self.each_tick.remove(stream)
 
     def hover(self, height=0.6):
-        self.each_tick.append(self.feed_poses)
+        if self.fleet.positioning.system != "onboard":
+            self.each_tick.append(self.feed_poses)
         self.all_do(lambda drone: drone.write_parameters(PROFILE.parameters))
         self.all_do(lambda drone: drone.start_telemetry(10))
         self.all_do(lambda drone: drone.write_parameters({"kalman.resetEstimation": 1}))

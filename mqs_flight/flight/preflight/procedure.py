@@ -1,5 +1,6 @@
 """Getting the drones ready with their motors off. All of `mqs check`, and the start of every flight."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
@@ -9,6 +10,7 @@ from mqs_flight.flight.phases import PID_SLOWNESS, TAKE_OFF_SPEED
 from mqs_flight.flight.ports import Request, Telemetry
 from mqs_flight.flight.preflight import checks
 from mqs_flight.flight.preflight.checks import Check
+from mqs_flight.flight.preflight.onboard import check_positioning
 from mqs_flight.flight.preflight.slots import Placement, assign, floor_height
 from mqs_flight.flight.safety.descent import SINK_SPEED
 from mqs_flight.flight.setup import Setup
@@ -71,7 +73,7 @@ class Preflight:
         return not self.interrupted and checks.passed(self.checks)
 
     def run(self) -> Steps:
-        stages = [self._connect, self._configure, self._inspect, self._find_bodies]
+        stages = [self._connect, self._configure, self._inspect, self._check_decks, self._find_bodies]
         stages += [self._assign_slots, self._settle_estimates, self._upload] if self._plan else [self._settle_estimates]
         try:
             for stage in (*stages, self._load_radio):
@@ -182,11 +184,21 @@ class Preflight:
                 continue
             self._note([checks.readiness(name, report), self._battery(index)])
 
+    def _check_decks(self) -> Steps:
+        station, real = self._station, len(self._station.setup.real_fleet.drones)
+        if not station.setup.onboard:
+            return
+        yield from self._reset_estimators([{}] * station.count)
+        checking = check_positioning(station.drones[:real], station.names[:real], lambda: station.now)
+        try:
+            for _ in self._until("checking the positioning decks", lambda: [False], math.inf):
+                next(checking)
+                yield
+        except StopIteration as end:
+            self._note(end.value)
+
     def _find_bodies(self) -> Steps:
         station, poses, real = self._station, self._station.poses, self._station.real
-        if station.setup.onboard:  # the estimate is the only position, so it must settle first
-            yield from self._reset_estimators([{}] * station.count)
-            yield from self._until("settling the estimates", lambda: [False], 3.0 * ESTIMATE_STEADY_S)
         yield from self._until("looking for the drones", lambda: list(station.pose_age()[real] < 0.2), BODIES_S)
         seen, self.ground = real & (station.pose_age() < 0.2), poses.position.copy()
         if self._plan and seen.any():

@@ -4,8 +4,9 @@ import contextlib
 import math
 import warnings
 
-from mqs_flight.flight.ports import Clock, Request
+from mqs_flight.flight.ports import BaseStation, Clock, Request
 from mqs_flight.hardware.adapter import crtp
+from mqs_flight.hardware.adapter.decks import find_deck, read_base_stations
 from mqs_flight.hardware.adapter.motion import Motion
 from mqs_flight.hardware.adapter.parameters import Parameters
 from mqs_flight.hardware.adapter.session import Session, Task, TaskError
@@ -35,6 +36,7 @@ class Connection:
         self.telemetry = TelemetryBlock(self.session)
         self.motion = Motion(self.session)
         self.versions: dict[str, str] = {}
+        self.base_stations: dict[int, BaseStation] = {}
         self.ready = False  # connected, and not going down
         self.restarting = False
         self._uploading = False
@@ -102,6 +104,10 @@ class Connection:
         finally:
             self._uploading = False
         yield from self.join_leaders(for_broadcast)
+
+    def watch_positioning(self) -> Task[None]:
+        self.base_stations = yield from read_base_stations(self.session)
+        yield from self.telemetry.watch(find_deck(self.parameters.values))
 
     @property
     def in_leaders(self) -> bool:

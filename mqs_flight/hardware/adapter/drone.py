@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 
 from cflib.crazyflie.high_level_commander import HighLevelCommander
 
-from mqs_flight.flight.ports import Clock, LinkStatus, Request, Telemetry
+from mqs_flight.flight.ports import BaseStation, Clock, LinkStatus, Request, Telemetry
 from mqs_flight.hardware.adapter import crtp
 from mqs_flight.hardware.adapter.connection import Connection
 from mqs_flight.hardware.adapter.session import Task
@@ -66,6 +66,12 @@ class CflibDrone:
 
     def telemetry(self) -> Telemetry | None:
         return self.connection.telemetry.newest if self.connection else None
+
+    def watch_positioning(self) -> Request:
+        return self._begin(lambda connection, _: connection.watch_positioning())
+
+    def base_stations(self) -> Mapping[int, BaseStation]:
+        return self.connection.base_stations if self.connection else {}
 
     def status(self) -> LinkStatus:
         if self.connection is None:

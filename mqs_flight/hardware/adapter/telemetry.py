@@ -1,21 +1,21 @@
 """One log block per drone, kept alive and kept fresh."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from cflib.crazyflie.log import LogConfig
 from cflib.utils.encoding import decompress_quaternion
 
-from mqs_flight.flight.ports import Telemetry
+from mqs_flight.flight.ports import Deck, Telemetry
+from mqs_flight.hardware.adapter.decks import deck_report, log_variables
 from mqs_flight.hardware.adapter.drone_clock import BEHIND_S, DroneClock
 from mqs_flight.hardware.adapter.session import Session, Task, TaskError
 
-_VARIABLES = {  # 21 of the 26 bytes that a block may have
+_VARIABLES = {  # 20 of the 26 bytes that a block may have; the rest are for a positioning deck
     **{f"stateEstimateZ.{name}": "int16_t" for name in ("x", "y", "z", "vx", "vy", "vz")},  # mm, mm/s
     "stateEstimateZ.quat": "uint32_t",
     "pm.vbatMV": "uint16_t",
     "supervisor.info": "uint16_t",
-    "radio.rssi": "uint8_t",
 }
 _STEP_S = 0.01  # periods are whole numbers of these
 _SLOWEST_STEPS = 50
@@ -36,6 +36,7 @@ class TelemetryBlock:
         self._session = session
         self._config: LogConfig | None = None
         self._wanted_steps = 0
+        self._deck: Deck | None = None  # whose variables the block has too
         self._creating = False
         self.newest: Telemetry | None = None
         self._expected_s = math.inf  # samples have been due since then
@@ -50,6 +51,16 @@ class TelemetryBlock:
         self._wanted_steps = min(max(math.ceil(1 / (rate_hz * _STEP_S) - 1e-6), 1), _SLOWEST_STEPS)
         yield from self.create()
 
+    def watch(self, deck: Deck) -> Task[None]:
+        """Done at the first sample that tells of the deck."""
+        if not self._wanted_steps:
+            raise TaskError("its telemetry has not been started")
+        self._require(log_variables(deck))
+        yield from self._session.until(lambda: not self._creating)
+        self._deck = deck
+        yield from self.create()
+        yield from self._session.until(lambda: self.newest and self.newest.deck)
+
     def stop(self) -> None:
         """Stop caring for the block."""
         self._config = None
@@ -63,9 +74,7 @@ class TelemetryBlock:
 
     def create(self) -> Task[None]:
         session, log = self._session, self._session.cf.log
-        for name in _VARIABLES:
-            if log.toc.get_element(*name.split(".")) is None:
-                raise TaskError(f"the firmware has no log variable {name}; update it to release 2023.11 or later")
+        self._require(_VARIABLES)
         yield from session.until(lambda: not self._creating)
         self._creating = True
         try:
@@ -81,9 +90,14 @@ class TelemetryBlock:
         before = self.newest
         yield from session.until(lambda: self.newest is not before)
 
+    def _require(self, names: Iterable[str]) -> None:
+        for name in names:
+            if self._session.cf.log.toc.get_element(*name.split(".")) is None:
+                raise TaskError(f"the firmware has no log variable {name}; flash a stock release, 2023.11 or later")
+
     def _new_config(self) -> LogConfig:
         config = self._config = LogConfig("telemetry", 1000 * _STEP_S)
-        for name, kind in _VARIABLES.items():
+        for name, kind in (_VARIABLES | log_variables(self._deck)).items():
             config.add_variable(name, kind)
         config.data_received_cb.add_callback(self._receive)
         self._session.cf.log.add_config(config)
@@ -97,13 +111,14 @@ class TelemetryBlock:
         self._changed_s = self._session.clock.now()
 
     def _receive(self, stamp_ms: int, values: Mapping[str, int], config: LogConfig) -> None:
-        x, y, z, vx, vy, vz, code, millivolts, supervisor, rssi = values.values()
+        x, y, z, vx, vy, vz, code, millivolts, supervisor, *of_deck = values.values()
+        deck = deck_report(self._deck, values) if self._deck and of_deck else None
         qx, qy, qz, qw = decompress_quaternion(code).tolist()
         now = self._expected_s = self._session.arrived_s
         uptime_s, sampled_s = self._drone_clock.read(stamp_ms, now)
         position, velocity = (x / 1000, y / 1000, z / 1000), (vx / 1000, vy / 1000, vz / 1000)
         self.newest = Telemetry(
-            now, uptime_s, position, velocity, (qx, qy, qz, qw), millivolts / 1000, supervisor, rssi, sampled_s
+            now, uptime_s, position, velocity, (qx, qy, qz, qw), millivolts / 1000, supervisor, sampled_s, deck
         )
         if config.started and config is self._config and not self._session.line.catching_up:
             self._pace(config, now, now - sampled_s)

@@ -2,8 +2,8 @@
 
 from cflib.crazyflie.high_level_commander import HighLevelCommander
 from cflib.crazyflie.mem import MemoryElement
-from cflib.utils.callbacks import Caller
 
+from mqs_flight.hardware.adapter import memory
 from mqs_flight.hardware.adapter.session import Session, Task, TaskError
 from mqs_flight.model.curves.trajectory import Trajectory
 
@@ -19,42 +19,12 @@ def upload(session: Session, trajectory: Trajectory) -> Task[None]:
     if len(image) > memories[0].size:
         raise TaskError(f"the trajectory takes {len(image)} bytes, and the drone's memory holds {memories[0].size}")
     for _ in range(_ATTEMPTS):
-        if (yield from _write_and_read(session, memories[0], image)) == image:
+        if not (yield from memory.write(session, memories[0], 0, image)):
+            raise TaskError("the drone refused access to its trajectory memory")
+        if (yield from memory.read(session, memories[0], 0, len(image))) == image:
             yield from _define(session, trajectory)
             return
     raise TaskError(f"the trajectory read back differently from what was written, {_ATTEMPTS} times")
-
-
-def _write_and_read(session: Session, memory: MemoryElement, image: bytes) -> Task[bytes]:
-    handler = session.cf.mem
-    handler._write_requests.clear()  # one that an earlier upload gave up on would block every later one
-    handler._read_requests.clear()
-    handler.write(memory, 0, image)
-    yield from _outcome(session, handler.mem_write_cb, handler.mem_write_failed_cb)
-    handler.read(memory, 0, len(image))
-    return (yield from _outcome(session, handler.mem_read_cb, handler.mem_read_failed_cb))
-
-
-def _outcome(session: Session, success: Caller, failure: Caller) -> Task[bytes]:
-    """Wait until cflib makes one of two calls; gives the data of a read."""
-    outcomes: list[bytes | None] = []
-
-    def succeeded(_memory: MemoryElement, _address: int, data: bytes = b"") -> None:
-        outcomes.append(bytes(data))
-
-    def failed(*_details: object) -> None:
-        outcomes.append(None)
-
-    success.add_callback(succeeded)
-    failure.add_callback(failed)
-    try:
-        yield from session.until_cflib_has(lambda: outcomes, "the upload")
-    finally:
-        success.remove_callback(succeeded)
-        failure.remove_callback(failed)
-    if outcomes[0] is None:
-        raise TaskError("the drone refused access to its trajectory memory")
-    return outcomes[0]
 
 
 def _define(session: Session, trajectory: Trajectory) -> Task[None]:

@@ -3,9 +3,10 @@
 import math
 import struct
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from mqs_flight.sim.firmware.crtp import MAX_DATA_BYTES, FirmwareAssertError
+from mqs_flight.sim.firmware.decks import Decks
 from mqs_flight.sim.firmware.flight_controller import FlightController, Hardware
 from mqs_flight.sim.firmware.release import Release
 from mqs_flight.sim.physics.vehicles import Vehicles
@@ -31,7 +32,7 @@ class Board:
         clock: Callable[[], float],
         *,
         uptime_s: float = 0.0,
-        has_decks: bool = False,
+        decks: Collection[str] = (),
     ) -> None:
         """It has been on for `uptime_s`, on the lab's `clock`, and has become ready to fly if it arms itself."""
         self.address_byte = address_byte
@@ -39,7 +40,8 @@ class Board:
         self.boots = 0
         self.remarks: deque[str] = deque(maxlen=20)  # for a person: failed asserts, and what the mock leaves out
         self.controller: FlightController | None = None  # None while it is off or booting
-        self._hardware = Hardware(vehicles, index, release, address_byte, self._remark_once, has_decks)
+        self.decks = Decks(decks)
+        self._hardware = Hardware(vehicles, index, release, address_byte, self._remark_once, self.decks)
         self._clock = clock
         self._remarked: set[str] = set()
         self._radio_replies: deque[bytes] = deque(maxlen=1)
@@ -105,7 +107,10 @@ class Board:
 
     def wants_own_position(self) -> bool:
         """Whether its decks should supply a pose: a client that sends poses takes over from them."""
-        return self.controller is not None and not self.controller.localization.heard
+        controller = self.controller
+        return bool(
+            controller and not controller.localization.heard and self.decks.give_positions(controller.parameters)
+        )
 
     def forget_client_poses(self) -> None:
         if self.controller:

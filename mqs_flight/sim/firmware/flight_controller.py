@@ -1,6 +1,7 @@
 """The firmware of the main processor, from one boot to the next: its services, and the ticks that drive them."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,11 +11,12 @@ from mqs_flight.model.profile import MELLINGER, PID
 from mqs_flight.sim.firmware.attitude import yaw_of
 from mqs_flight.sim.firmware.commander import Commander
 from mqs_flight.sim.firmware.crtp import Downlink, Handler, header
+from mqs_flight.sim.firmware.decks import Decks
 from mqs_flight.sim.firmware.high_level import HighLevelCommander
 from mqs_flight.sim.firmware.localization import Localization
 from mqs_flight.sim.firmware.log import LogService
-from mqs_flight.sim.firmware.log_table import log_table
-from mqs_flight.sim.firmware.memory import MemoryService
+from mqs_flight.sim.firmware.log_table import Row, deck_rows, localization_rows, log_table
+from mqs_flight.sim.firmware.memory import MemoryService, trajectory_memory
 from mqs_flight.sim.firmware.parameter_table import NOT_EMULATED, parameter_table
 from mqs_flight.sim.firmware.parameters import ParameterService
 from mqs_flight.sim.firmware.path import GOAL_SIZE, POSITION, VELOCITY, YAW
@@ -31,6 +33,7 @@ SILENCE_MS = 1000  # without a packet for this long, the drone counts as disconn
 LOW_BATTERY_MS = 5000
 ON_BATTERY, LOW_BATTERY = 0, 3  # values of pm.state
 STALLED_RPM = 500
+RSSI = 45  # minus dBm: a good link; the mock has no model of range
 LAST_CONTROLLER = 5  # Lee
 
 
@@ -43,7 +46,7 @@ class Hardware:
     release: Release
     address_byte: int
     remark: Callable[[str], None]  # tells a person that the mock departs from a real drone
-    has_decks: bool = False  # a Lighthouse and a Flow deck, through which it finds its position by itself
+    decks: Decks
     storage: dict[str, float] = field(default_factory=dict)  # persistent parameters
 
 
@@ -68,25 +71,42 @@ class FlightController:
         )
         self.high_level = HighLevelCommander(self.release, self.planner, self.parameters, uptime)
         self.localization = Localization(self.vehicles, self.index, hardware.address_byte, self.supervisor, self._clock)
-        self._log = LogService(self.release.protocol, *log_table(self), self.downlink, self._clock)
+        table = log_table(self.vehicles, self.index, self.release.protocol, self._status_rows(hardware.decks))
+        self._log = LogService(self.release.protocol, *table, self.downlink, self._clock)
         self._handlers = self._route(hardware)
 
     def _boot_parameters(self, hardware: Hardware) -> dict[str, float]:
         changed = dict(hardware.storage)
-        if hardware.has_decks:
-            changed |= {"deck.bcLighthouse4": 1, "deck.bcFlow2": 1, "stabilizer.estimator": KALMAN}
+        if hardware.decks.parameters:  # a positioning deck asks for the Kalman filter
+            changed |= hardware.decks.parameters | {"stabilizer.estimator": KALMAN}
         for name, value in changed.items():
             self.vehicles.set_parameter(self.index, name, value)
         # Older firmware has the group mask too, though not as a parameter.
         return {"hlCommander.groupmask": 0} | {entry.name: entry.default for entry in self._table.entries} | changed
 
+    def _status_rows(self, decks: Decks) -> Iterator[Row]:
+        supervisor = self.supervisor
+        yield "pm.state", "b", self.power_state
+        yield "supervisor.info", "H", self.info
+        yield "sys.canfly", "B", lambda: supervisor.can_fly
+        yield "sys.isFlying", "B", lambda: supervisor.flying
+        yield "sys.isTumbled", "B", lambda: supervisor.tumbled
+        yield "radio.rssi", "B", lambda: RSSI
+        yield "radio.isConnected", "B", lambda: self.connected
+        if self.release.protocol >= 12:
+            yield "radio.numRxUc", "H", lambda: self.received[0]
+            yield "radio.numRxBc", "H", lambda: self.received[1]
+            yield "supervisor.accNorm", "f", lambda: math.hypot(*self.vehicles.accelerometer[self.index])
+        yield from localization_rows(self.localization)
+        yield from deck_rows(decks, lambda: self.vehicles.time)
+
     def _route(self, hardware: Hardware) -> dict[int, Handler]:
         """By header byte, with the radio's two bits set."""
-        device = "Crazyflie 2.1 Brushless" if self._airframe.needs_arming else "Crazyflie 2.1"
+        trajectories = trajectory_memory(self.high_level.memory, self.high_level.memory_changed)
         services = (
-            SystemServices(self.release, device, self.supervisor, self.info, self._clock),
+            SystemServices(self.release, self._airframe.device_names[0], self.supervisor, self.info, self._clock),
             ParameterService(self.release.protocol, self._table, self.parameters, hardware.storage, self._take_effect),
-            MemoryService(self.high_level.memory, self.high_level.memory_changed),
+            MemoryService([trajectories, *hardware.decks.memories()]),
             self._log,
             self.localization,
             self.commander,

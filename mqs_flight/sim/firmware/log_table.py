@@ -2,24 +2,21 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache, partial
-from typing import TYPE_CHECKING
 
 from mqs_flight.flight.guidance.trim import GRAVITY
 from mqs_flight.model.airframe import REST_HEIGHT_M
 from mqs_flight.model.arrays import Floats
 from mqs_flight.sim.firmware.attitude import logged_angles, rotated
+from mqs_flight.sim.firmware.decks import IN_VIEW, TDOA3, Decks
+from mqs_flight.sim.firmware.localization import Localization
 from mqs_flight.sim.firmware.log import MAX_BLOCKS, MAX_VARIABLES, TYPE_CODES, LogVariable
 from mqs_flight.sim.firmware.quaternion_code import encode_quaternion
 from mqs_flight.sim.firmware.toc import Toc
 from mqs_flight.sim.physics.estimator import ALTITUDE_M
 from mqs_flight.sim.physics.vehicles import Vehicles
 
-if TYPE_CHECKING:
-    from mqs_flight.sim.firmware.flight_controller import FlightController
-
-RSSI = 45  # minus dBm: a good link; the mock has no model of range
 LEVEL_VOLTS = (3.78, 3.83, 3.87, 3.89, 3.92, 3.96, 4.00, 4.04, 4.10)  # where pm.batteryLevel rises by 10
 SEA_LEVEL_MBAR, SCALE_HEIGHT_M, BOARD_CELSIUS = 1015.7, 8730.0, 30.0
 # What a real drone logs as zero without the part: a Multi-ranger deck, a magnetometer, a charger, a second battery.
@@ -28,9 +25,10 @@ _ABSENT = (("range", "front back up left right", "H"), ("mag", "x y z", "f"), ("
 Row = tuple[str, str, Callable[[], float]]  # name, struct letter, reader
 
 
-def log_table(controller: "FlightController") -> tuple[Toc, list[LogVariable]]:
-    vehicles, index = controller.vehicles, controller.index
-    rows = [*_estimate(vehicles, index), *_control(vehicles, index), *_sensors(vehicles, index), *_status(controller)]
+def log_table(vehicles: Vehicles, index: int, protocol: int, status: Iterable[Row]) -> tuple[Toc, list[LogVariable]]:
+    """The variables of the simulated drone, and then the firmware's own `status`."""
+    rows = [*_estimate(vehicles, index), *_control(vehicles, index), *_sensors(vehicles, index)]
+    rows += [*_motors(vehicles, index, protocol >= 12), *status]
     return _toc(tuple(row[:2] for row in rows)), [LogVariable(letter, read) for _, letter, read in rows]
 
 
@@ -118,23 +116,26 @@ def _sensors(vehicles: Vehicles, index: int) -> Iterator[Row]:
         yield from ((f"{group}.{name}", letter, lambda: 0) for name in names.split())
 
 
-def _status(controller: "FlightController") -> Iterator[Row]:
-    supervisor, localization, modern = controller.supervisor, controller.localization, controller.release.protocol >= 12
-    vehicles, index = controller.vehicles, controller.index
+def _motors(vehicles: Vehicles, index: int, modern: bool) -> Iterator[Row]:
     yield from _each("motor", "m1 m2 m3 m4", "H" if modern else "I", vehicles.motor_commands[index].tolist)
-    yield "pm.state", "b", controller.power_state
-    yield "supervisor.info", "H", controller.info
-    yield from _each(
-        "sys", "canfly isFlying isTumbled", "B", lambda: (supervisor.can_fly, supervisor.flying, supervisor.tumbled)
-    )
+    if modern and vehicles.airframes[index].needs_arming:
+        yield from _each("motor", "m1_rpm m2_rpm m3_rpm m4_rpm", "H", lambda: vehicles.motor_rpm(index).tolist())
+
+
+def localization_rows(localization: Localization) -> Iterator[Row]:
     yield from _each("locSrv", "x y z", "f", lambda: localization.position)
     yield from _each("locSrv", "qx qy qz qw", "f", lambda: localization.quaternion)
     yield from _each("ext_pos", "X Y Z", "f", lambda: localization.position)
     yield "locSrvZ.tick", "H", lambda: localization.heard_ms
-    yield "radio.rssi", "B", lambda: RSSI
-    yield "radio.isConnected", "B", lambda: controller.connected
-    if modern:
-        yield from _each("radio", "numRxUc numRxBc", "H", lambda: controller.received)
-        yield "supervisor.accNorm", "f", lambda: math.hypot(*vehicles.accelerometer[index])
-    if modern and vehicles.airframes[index].needs_arming:
-        yield from _each("motor", "m1_rpm m2_rpm m3_rpm m4_rpm", "H", lambda: vehicles.motor_rpm(index).tolist())
+
+
+def deck_rows(decks: Decks, clock: Callable[[], float]) -> Iterator[Row]:
+    """A stock build has them all, whichever decks are fitted. `clock` is the lab's."""
+    yield "lighthouse.status", "B", lambda: decks.lighthouse_status(clock())
+    yield "lighthouse.bsReceive", "H", lambda: decks.received_stations(clock())
+    yield "lighthouse.bsActive", "H", lambda: decks.active_stations(clock())
+    yield "lighthouse.bsGeoVal", "H", lambda: decks.known_stations
+    yield "lighthouse.bsCalVal", "H", lambda: IN_VIEW * decks.lighthouse
+    yield "loco.mode", "B", lambda: TDOA3 * decks.loco
+    yield "ranging.state", "H", lambda: 0  # TDoA3 does not set it
+    yield "tdoaEngine.stEst", "f", lambda: decks.tdoa_rate(clock())

@@ -39,6 +39,8 @@ _EFFECTIVE: Rows = (
 )
 _EFFECTIVE_2026: Rows = (
     ("hlCommander", "B", _zeros("groupmask")),
+    ("lighthouse", "B", {"fwdToEstimator": 1}),
+    ("loco", "B", {"fwdToEstimator": 1}),
     ("supervisor", "Hp", {"prefltTimeout": 30000, "landedTimeout": 3000, "spinupTimeout": 2000}),
     ("supervisor", "Bp", {"tmblChckEn": 1}),
     ("supervisor", "fp", _zeros("crashDetectGs")),

@@ -130,7 +130,7 @@ def test_firmware_versions(airframe, protocol, release, status):
     ("bits", "status"), [(0x00E, "ok"), (0x001, "ok"), (0, "fail"), (0x804, "fail"), (0x024, "fail")]
 )
 def test_supervisor_bits(bits, status):
-    report = Telemetry(0.0, 0.0, (0, 0, 0), (0, 0, 0), (0, 0, 0, 1), 4.1, bits, 40)
+    report = Telemetry(0.0, 0.0, (0, 0, 0), (0, 0, 0), (0, 0, 0, 1), 4.1, bits)
     assert checks.readiness("cf1", report).status == status
 
 

@@ -17,7 +17,7 @@ def test_the_opening_exchanges(protocol, tag):
     assert client.ask(13, 1, [2]) == b"\2Crazyflie 2.1"
     assert client.ask(5, 1, [5]) == bytes([5, 0, 0])
     assert client.ask(5, 0, [3])[7:] == bytes([16, 128])
-    assert client.ask(4, 0, [1]) == bytes([1, 1])
+    assert client.ask(4, 0, [1]) == bytes([1, 2])  # trajectories, and the Lighthouse geometry
     assert client.ask(4, 0, [2, 0]) == bytes([2, 0, 0x12, 0, 16, 0, 0]) + bytes(8)
     assert client.ask(15, 0, b"ping") == b"ping"
     assert client.ask(2, 0, [2, 255, 255]) == b"\2"
