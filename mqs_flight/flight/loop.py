@@ -143,8 +143,7 @@ def _fly_checked(station: Station, job: FlightJob, preflight: Preflight, result:
             station.announce(None, "software", "land-all", f"{error!r} in {place.name}, line {place.lineno}")
             station.enter(Phase.LANDING)
         finally:
-            last_resort.land_everyone(station, preflight.floor, aloft, isinstance(error, KeyboardInterrupt))
-            last_resort.account_for(station, preflight.ground[:, 2], aloft)
+            last_resort.land_everyone(station, preflight.ground[:, 2], aloft, isinstance(error, KeyboardInterrupt))
         if not isinstance(error, Exception):
             raise
         return

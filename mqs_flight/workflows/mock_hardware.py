@@ -58,7 +58,7 @@ class MockHardware:
         self.order = np.arange(len(setup.fleet.drones))  # the fleet index of each id
         self.events: list[Event] = []
         self._labs = [(self.lab, 0)] + ([(self.virtual.lab, len(weighed))] if self.virtual else [])
-        self._setup, self._plan, self._seed, self._orders, self._realtime = setup, plan, seed, orders, realtime
+        self.setup, self._plan, self._seed, self._orders, self._realtime = setup, plan, seed, orders, realtime
         self._log: Recorder | None = None
         self._history = History()
         self._true_deviation: float | None = None
@@ -66,7 +66,7 @@ class MockHardware:
 
     def station(self, recorder: Recorder | None = None, operator: Operator | None = None) -> Station:
         """With `realtime` its clock does not run ahead of the wall's, and the numbers stay those of the seed."""
-        setup, self._log, wall = self._setup, recorder, WallClock()
+        setup, self._log, wall = self.setup, recorder, WallClock()
         testbed = Testbed(self.lab, setup.real_fleet, setup.real_radio, self._seed)
         clock, swarm = mixed(testbed.clock, testbed.swarm, self.virtual)
 
@@ -102,7 +102,7 @@ class MockHardware:
         }
 
     def begin(self, header: FlightHeader) -> None:
-        names = [drone.name for drone in self._setup.fleet.drones]
+        names = [drone.name for drone in self.setup.fleet.drones]
         self.order = np.array([names.index(name) for name in header.names])
         if self._log:
             self._log.begin(header)

@@ -31,6 +31,7 @@ def serve_mission(
     *,
     faults: Sequence[str] = (),
     seed: int = 0,
+    drones: int | None = None,
     duration_s: float | None = None,
     stopped: Callable[[], bool] = lambda: False,
     say: Callable[[str], None] = print,
@@ -42,9 +43,11 @@ def serve_mission(
     require_crazyflies(mission)
     if duration_s is not None and not duration_s > 0:
         raise InputError("must be a positive number of seconds", place="--duration")
-    staged = [_servable(parse_fault(text, mission.formation.count)) for text in faults]
+    if drones is not None and not 1 <= drones <= mission.formation.count:
+        raise InputError(f"must be from 1 to {mission.formation.count}, the mission's slots", place="--drones")
+    staged = [_servable(parse_fault(text, drones or mission.formation.count)) for text in faults]
     profile = mission_profile(mission)
-    with LabServer(mission.formation.count, port) as server:
+    with LabServer(drones or mission.formation.count, port) as server:
         path = _fleet_path(output, mission.name)
         fleet = _fleet(mission, server)
         lab = Lab(
@@ -133,6 +136,6 @@ def _fleet(mission: Mission, server: LabServer) -> Fleet:
     slots = shape.positions(mission.formation.reference @ (1, 1j), shape.configuration(mission.start)).round(4)
     drones = (
         FleetDrone(f"cf{number}", uri, f"cf{number}", position_m=(x, y, 0.0))
-        for number, (uri, (x, y, _)) in enumerate(zip(server.uris, slots.tolist(), strict=True), start=1)
+        for number, (uri, (x, y, _)) in enumerate(zip(server.uris, slots.tolist(), strict=False), start=1)
     )
     return Fleet(tuple(drones), Positioning("mock", HOST, server.mocap_port))

@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 from rich.console import Console as RichConsole
 
-from mqs_flight.cli.board import board
+from mqs_flight.cli.board import Narrator, board
 from mqs_flight.cli.console import Console
 from mqs_flight.cli.terminal import Terminal
 from mqs_flight.flight.operator import Order, Status
 from mqs_flight.flight.preflight.checks import Check
-from mqs_flight.model.record import Health, Phase
+from mqs_flight.model.record import Event, Health, Phase
 
 
 def eventually(condition):
@@ -54,16 +54,16 @@ def test_the_keys(monkeypatch):
     keyboard, device = os.openpty()
     with os.fdopen(device) as terminal:
         monkeypatch.setattr(sys, "stdin", terminal)
-        monkeypatch.setattr("mqs_flight.cli.console.keyboard_present", lambda: True)
+        monkeypatch.setattr(os, "tcgetpgrp", lambda _: os.getpgrp())
         with Console(Terminal(False), 0.15, ask=True) as console:
             assert console.consent() is None
             os.write(keyboard, b"yes\n")  # its s is no stop key
             eventually(console.consent)
             assert console.order() == Order.NONE
-            for key, order in ((b"\x1bOS\x1b[1;2SL", Order.LAND), (b" ", Order.STOP)):  # F4 and Shift-F4 are no S
+            keys = (b"p", b"r", b"Ph", b"r\x1bOS\x1b[1;2SL", b"h ")  # F4 and Shift-F4 are no S
+            for key, order in zip(keys, (Order.PAUSE, Order.NONE, Order.HOME, Order.LAND, Order.STOP), strict=True):
                 os.write(keyboard, key)
-                eventually(lambda order=order: console.order() >= order)
-                assert console.order() == order
+                eventually(lambda order=order: console.order() == order)
     os.close(keyboard)
 
 
@@ -81,6 +81,13 @@ def test_names_cannot_steer_the_terminal(capsys):
     assert capsys.readouterr().out == "FAIL link [red]\\x1b[2J: gone\n"
 
 
+def test_events_name_the_drone_and_its_slot_on_the_missions_clock():
+    narrator, status = Narrator(), SimpleNamespace(names=("cf9", "v1"), virtual=(2,))
+    narrator.line(Event(22.7, None, "phase", "mission"), status)
+    lines = [narrator.line(Event(24.7, drone, "tumble", "lost", "crashed"), status) for drone in (1, 2)]
+    assert lines == ["   2.00 s  tumble: cf9 (slot 1) crashed", "   2.00 s  tumble: virtual v1 (slot 2) crashed"]
+
+
 def test_a_short_terminal_shows_the_drones_in_most_trouble():
     deviation, some = np.linspace(0.0, 0.05, 49), np.full(49, 0.01)
     deviation[3] = 0.2
@@ -91,7 +98,7 @@ def test_a_short_terminal_shows_the_drones_in_most_trouble():
         0.5,
         True,
         ("[b]x", *map(str, range(2, 50))),
-        ("cut",) + ("flying",) * 48,
+        ("lost",) + ("following",) * 48,
         deviation,
         health,
     )

@@ -7,6 +7,7 @@ from mqs_flight.flight.operator import Order, Unattended
 from mqs_flight.formats.mission.mission_file import load_mission
 from mqs_flight.sim.faults import parse_fault
 from mqs_flight.workflows.dry_run import MockFlight
+from mqs_flight.workflows.orders import parse_order
 from mqs_flight.workflows.planning import make_plan
 
 
@@ -38,7 +39,7 @@ class Script(Unattended):
                 act(self)
 
 
-def staged(*faults, mission=("small-lab",), seed=0, fleet=None, flight=None, **simulation):
+def staged(*faults, mission=("small-lab",), seed=0, fleet=None, flight=None, orders=(), **simulation):
     """A mock flight, not yet run. `flight` and `simulation` change the settings but not the plan."""
     loaded, plan = planned(*mission)
     loaded = replace(
@@ -46,7 +47,8 @@ def staged(*faults, mission=("small-lab",), seed=0, fleet=None, flight=None, **s
         flight=loaded.flight.model_copy(update=flight or {}),
         simulation=loaded.simulation.model_copy(update=simulation),
     )
-    return MockFlight(loaded, plan, seed, fleet, [parse_fault(text, plan.formation.count) for text in faults])
+    faults = [parse_fault(text, plan.formation.count) for text in faults]
+    return MockFlight(loaded, plan, seed, fleet, faults, list(map(parse_order, orders)))
 
 
 def flown(flight, operator=None, recorder=None):
@@ -57,6 +59,11 @@ def flown(flight, operator=None, recorder=None):
 
 def responses(flight, kind):
     return [(event.drone, event.action) for event in flight.events if event.kind == kind]
+
+
+def lost(flight):
+    """The drones that the station counts as lost."""
+    return sorted(event.drone for event in flight.events if event.action == "lost")
 
 
 def failures(result):

@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
-from mqs_flight.flight import loop, phases, pilot
+from mqs_flight.flight import loop, mission, supervisor
 from mqs_flight.flight.operator import Order
 from mqs_flight.flight.ports import Request
 from mqs_flight.flight.preflight import checks, procedure
@@ -16,7 +17,7 @@ from mqs_flight.model.record import Phase
 from mqs_flight.planning.radio.budget import suggested_uris
 from mqs_flight.workflows.analysing import exit_status
 from mqs_flight.workflows.dry_run import dry_run
-from tests.flight.stage import Script, failures, flown, planned, responses, staged
+from tests.flight.stage import Script, failures, flown, lost, planned, responses, staged
 
 EVERYONE = [1, 2, 3, 4]
 
@@ -40,7 +41,7 @@ def test_a_slot_over_an_obstacle_is_refused_though_the_way_to_it_is_free():
     stool = Box((*standing[0, :2], 0.15), (0.1, 0.1, 0.3))
     standing[0, 1] += 0.4
     plan = replace(plan, arena=replace(plan.arena, obstacles=(stool,)))
-    found = checks.placement(assign(standing, plan), "abcd", plan)
+    found = checks.placement(assign(standing, plan), "abcd", plan, np.ones(4, bool))
     assert [check.drone for check in found if "could not land" in check.message and check.status == "fail"] == ["a"]
 
 
@@ -73,7 +74,9 @@ def test_mixed_airframes_in_any_order_each_weigh_what_their_own_profile_says():
 )
 def test_without_a_console_only_a_second_ctrl_c_ends_the_last_resort(first, second, crashed, monkeypatch):
     flight = staged(flight={"watchdog": False})
-    script = Script(Phase.TRIM, 0.2, lambda _: monkeypatch.setattr(pilot.Pilot, "tick", lambda _: fail(first)))
+    script = Script(
+        Phase.TRIM, 0.2, lambda _: monkeypatch.setattr(supervisor.Supervisor, "tick", lambda _: fail(first))
+    )
     station, pending = flight.station(None, script), [second] if second else []
     script.order = lambda: fail(pending.pop()) if pending and station.phase == Phase.LANDING else Order.NONE
     refusals, land = [Request(done=True, error="busy")], station.drones[0].land
@@ -85,12 +88,13 @@ def test_without_a_console_only_a_second_ctrl_c_ends_the_last_resort(first, seco
             loop.fly(station, flight.prepared.job)
     truth = flight.describe(loop.FlightResult())["truth"]
     assert (truth["crashed"], truth["landed"]) == (crashed, [] if crashed else EVERYONE)
+    assert lost(flight) == crashed
 
 
 def test_an_order_given_just_after_consent_arms_nothing(monkeypatch):
-    script, chart = Script(), phases.LandingChart
+    script, chart = Script(), mission.LandingChart
     monkeypatch.setattr(
-        phases, "LandingChart", lambda *given: (setattr(script, "ordered", Order.LAND), chart(*given))[1]
+        mission, "LandingChart", lambda *given: (setattr(script, "ordered", Order.LAND), chart(*given))[1]
     )
     flight = staged()
     assert flown(flight, script)[0].outcome == "refused"
@@ -99,7 +103,7 @@ def test_an_order_given_just_after_consent_arms_nothing(monkeypatch):
 
 def test_a_log_cut_short_by_a_full_disk_still_gives_the_promised_keys(tmp_path, monkeypatch):
     monkeypatch.setattr(LogEncoder, "finish", lambda *_: fail(OSError(28, "No space left on device")))
-    mission, plan = planned()
-    summary = dry_run(mission, tmp_path, plan=plan).summary
+    loaded, plan = planned()
+    summary = dry_run(loaded, tmp_path, plan=plan).summary
     assert (summary["outcome"], summary["verdict"], exit_status(summary)) == ("completed", "incomplete", 1)
     assert summary["truth"]["landed"] == EVERYONE

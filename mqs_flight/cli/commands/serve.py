@@ -16,6 +16,7 @@ FIRST_SCANNED_PORT = 19850  # where cflib's scan looks
 def command(
     mission: MissionArgument,
     port: Annotated[int, typer.Option(help="The first drone's UDP port; the others follow it.")] = FIRST_SCANNED_PORT,
+    drones: Annotated[int | None, typer.Option(help="Serve only this many, to try --virtual or hover.")] = None,
     faults: FaultOption = None,
     overrides: SetOption = None,
     seed: SeedOption = 0,
@@ -40,7 +41,15 @@ def command(
 
         terminal.progress("Starting the mock drones", None)
         result = serve_mission(
-            loaded, port, output, faults=faults or (), seed=seed, duration_s=duration, stopped=stopped, say=terminal.say
+            loaded,
+            port,
+            output,
+            faults=faults or (),
+            seed=seed,
+            drones=drones,
+            duration_s=duration,
+            stopped=stopped,
+            say=terminal.say,
         )
         terminal.say("\n".join(served_lines(result)))
         terminal.result(result)

@@ -13,10 +13,11 @@ from mqs_flight.flight.station import TICK_S, Station
 from mqs_flight.model.arrays import Floats
 
 BRAKE_S, LAND_S, AFTER_S = 1.5, 4.0, 0.7
+BELOW_M = 0.03  # the motors stop when the landing ends, so it ends under the floor
 REPEAT_TICKS = 8  # keep-alives are due every 0.1 s
 
 
-def land_everyone(station: Station, floor: float, airborne: list[int], interrupted: bool) -> None:
+def land_everyone(station: Station, ground_z: Floats, airborne: list[int], interrupted: bool) -> None:
     """Each drone brakes and lands by its own planner. Poses go out unfiltered: the fault may be the tracker's.
 
     As at the console, a first Ctrl-C changes nothing and a second stops all motors. `interrupted`: one has come.
@@ -24,10 +25,10 @@ def land_everyone(station: Station, floor: float, airborne: list[int], interrupt
 
     def brake(index: int) -> Request:
         x, y, z = station.poses.position[index] + station.poses.velocity[index] * BRAKE_S / 2.0
-        return station.drones[index].go_to((x, y, max(z, floor + 0.2)), 0.0, BRAKE_S)
+        return station.drones[index].go_to((x, y, max(z, ground_z[index] + 0.2)), 0.0, BRAKE_S)
 
     def land(index: int) -> Request:
-        return station.drones[index].land(floor, LAND_S)
+        return station.drones[index].land(ground_z[index] - BELOW_M, LAND_S)
 
     for command, seconds in ((brake, BRAKE_S), (land, LAND_S + AFTER_S)):
         requests: dict[int, Request | None] = dict.fromkeys(airborne)
@@ -39,8 +40,10 @@ def land_everyone(station: Station, floor: float, airborne: list[int], interrupt
             except KeyboardInterrupt:
                 if interrupted:
                     station.swarm.emergency_stop()
+                    _account_for(station, ground_z, airborne)
                     raise
                 interrupted = True
+    _account_for(station, ground_z, airborne)
 
 
 def _insist(station: Station, command: Callable[[int], Request], requests: dict[int, Request | None]) -> None:
@@ -73,7 +76,7 @@ def _serve(station: Station) -> None:
     station.clock.sleep_until(station.clock.now() + TICK_S)
 
 
-def account_for(station: Station, ground_z: Floats, airborne: list[int]) -> None:
+def _account_for(station: Station, ground_z: Floats, airborne: list[int]) -> None:
     """By each drone's own report, since the tracker has not been running."""
     for index in airborne:
         with suppress(Exception):

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from mqs_flight.flight.guidance.easing import eased
 from mqs_flight.flight.guidance.routes import Legs, Route, RouteClock
-from mqs_flight.flight.safety.descent import Withdrawal
 from mqs_flight.flight.station import TICK_S, Pace
 from tests.flight.stage import planned
 
@@ -15,7 +15,7 @@ def test_the_route_is_the_plan():
 
 
 def test_braking_has_the_derivatives_of_its_own_positions_and_ends_at_rest():
-    route, clock, step = Route.of_plan(planned()[1]), RouteClock(10.0, 11.5, 0.9), 1e-5
+    route, clock, step = Route.of_plan(planned()[1]), RouteClock.running(10.0).changing(11.5, 0.0, 0.9), 1e-5
     for t in np.linspace(11.0, 12.6, 18):
         before, now, after = (route.state(*clock.read(t + shift)) for shift in (-step, 0, step))
         np.testing.assert_allclose((after - before)[:2] / (2 * step), now[1:], atol=1e-3)
@@ -27,28 +27,32 @@ def test_a_leg_is_the_firmwares_take_off():
     """Heights from crazyflie-firmware 2a18fc29, run on a PC."""
     legs = Legs(np.array([[0.5, -0.25, 0.02]]))
     legs.begin(0, np.array([0.5, -0.25, 0.02]), 1.0, 0.0, 2.0)
-    heights = [legs.positions(t)[0, 2] for t in (-1, 0.5, 1.25, 3)]
+    heights = [legs.state(t)[0, 0, 2] for t in (-1, 0.5, 1.25, 3)]
     np.testing.assert_allclose(heights, [0.02, 0.089145, 0.761839, 1.0], atol=1e-5)
 
 
-@pytest.mark.parametrize("climb", [0.0, 0.8])
-def test_a_withdrawing_drone_keeps_its_slot_until_it_is_below_then_stops_smoothly(climb):
-    def slot(t):
-        return np.array([[t, 0.0, 1.0 + climb * (t - 2.0)], [1.0, 0.0, climb], [0.0, 0.0, 0.0]])
+@pytest.mark.parametrize("seed", range(20))
+def test_a_clock_that_heads_for_any_reading_gets_there_smoothly_and_never_hurries(seed):
+    random = np.random.default_rng(seed)
+    rate, goal, ramp_s = random.choice([0.0, 0.4, 1.0]), random.uniform(0, 8), random.uniform(0.5, 2)
+    clock = RouteClock.resting(4.0).changing(-9.0, 0.0, 1.0).changing(0.0, rate, 1.0).heading_for(1.0, goal, ramp_s)
+    times = np.arange(0.0, clock.steady_s + 1, 0.002)
+    taus, rates, _ = np.array([clock.read(t) for t in times]).T
+    np.testing.assert_allclose(np.gradient(taus, times), rates, atol=1e-3)
+    assert (taus[-1], rates[-1]) == (pytest.approx(goal), 0.0)
+    assert np.abs(rates).max() <= 1.0 + 1e-9
 
-    way, times, states = Withdrawal(2.0, bottom=0.25, clear_depth=0.6, blind=False), np.arange(1.0, 6.0, 0.001), []
-    for t in times:
-        way = way.advanced(t, slot(t))
-        states.append(way.state(t, slot(t)))
-    position, velocity, acceleration = np.moveaxis(states, 1, 0)
-    np.testing.assert_allclose(np.gradient(position, times, axis=0), velocity, atol=2e-3)
-    high = times < 2.9
-    np.testing.assert_allclose(position[high, 0], times[high])
-    np.testing.assert_allclose(position[-1], [2.0 + climb / 1.5 + 0.6 / 0.65 + 0.5, 0, 0.25], atol=2e-3)
-    assert velocity[:, 2].min() == pytest.approx(-0.65)
-    assert acceleration[:, 2].min() > -3.5
-    assert way.over(4.9)
-    assert not way.over(3.8)
+
+def test_an_offset_eases_to_its_goal_within_its_limits_and_without_overshoot():
+    offsets, goal, states = np.zeros((3, 1, 3)), np.array([[0.6, -0.8, -1.0]]), []
+    for _ in range(500):
+        states.append(offsets := eased(offsets, goal, np.array([[0.7, 0.5]]), TICK_S))
+    position, velocity, acceleration = np.moveaxis(states, 1, 0)[:, :, 0]
+    np.testing.assert_allclose(position[-1], goal[0], atol=1e-3)
+    assert (np.abs(position) <= np.abs(goal) + 1e-3).all()
+    assert np.hypot(*velocity[:, :2].T).max() < 0.72
+    assert velocity[:, 2].min() > -0.52
+    assert np.abs(acceleration).max() <= 2.0
 
 
 @pytest.mark.parametrize("rate", [0, 4, 33, 41, 100])

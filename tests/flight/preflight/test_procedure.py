@@ -1,5 +1,6 @@
 """Set-ups that must not leave the ground, each refused with the drone and the cure."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +10,9 @@ from mqs_flight.flight import loop
 from mqs_flight.flight.operator import Order
 from mqs_flight.flight.ports import Telemetry
 from mqs_flight.flight.preflight import checks
+from mqs_flight.model.airframe import charge_at
 from mqs_flight.model.record import Phase
-from tests.flight.stage import Script, distort_mocap, failures, flown, staged, trace
+from tests.flight.stage import Script, distort_mocap, failures, flown, responses, staged, trace
 
 
 def refusal(flight, operator=None):
@@ -48,6 +50,28 @@ def test_a_locked_drone():
 
 def test_batteries_that_would_not_last():
     assert [failure.name for failure in refusal(staged(battery_charge=0.25))] == ["battery"] * 4
+
+
+def test_a_battery_that_would_last_but_sag_under_its_low_level():
+    failure = refusal(staged(battery_charge=0.5))[0]
+    assert failure.name == "battery"
+    needed = float(re.search(r"Charge it to (\S+) V", failure.message)[1])
+    assert needed - 0.6 > 3.2  # the median sag of real packs, and the firmware's low level
+    flight = staged(battery_charge=charge_at(needed + 0.04))
+    assert (flown(flight)[0].outcome, responses(flight, "battery").count((1, "withdraw"))) == ("completed", 0)
+
+
+def test_a_battery_that_runs_down_while_the_question_waits():
+    flight, slow = staged(), Script()
+    slow.consent = lambda: flight.lab.vehicles.battery_charge.put(1, 0.4) or flight.lab.time > 16 or None
+    assert refusal(flight, slow) == []
+    assert [event.detail[:18] for event in flight.events if event.kind == "ready"] == ["The battery of cf2"]
+
+
+@pytest.mark.parametrize(("real", "profile"), [("cf21bl", "cf21-mellinger"), ("cf21", "cf21bl-mellinger")])
+def test_drones_of_another_airframe_than_the_profiles(real, profile):
+    found = refusal(staged(airframe=real, flight={"profile": profile}))
+    assert [(failure.name, f"airframe: {real}" in failure.message) for failure in found] == [("airframe", True)] * 4
 
 
 def test_no_mocap():
@@ -88,7 +112,7 @@ def test_a_parameter_that_the_firmware_lacks():
     flight = staged()
     setup = flight.prepared.setup
     odd = replace(setup.profiles[0], parameters={**setup.profiles[0].parameters, "ctrlMel.kp_xyz": 1.0})
-    flight.prepared = replace(flight.prepared, setup=replace(setup, profiles=(odd, *setup.profiles[1:])))
+    flight.setup = replace(setup, profiles=(odd, *setup.profiles[1:]))
     assert [(failure.drone, "ctrlMel.kp_xyz" in failure.message) for failure in refusal(flight)] == [("cf1", True)]
 
 

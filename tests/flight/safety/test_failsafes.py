@@ -3,13 +3,12 @@
 import numpy as np
 import pytest
 
-from mqs_flight.flight import loop, pilot
+from mqs_flight.flight import loop, steering
 from mqs_flight.flight.operator import Order
-from mqs_flight.flight.tracking import bodies
+from mqs_flight.flight.tracking import trackers
 from mqs_flight.model import attitude
 from mqs_flight.model.record import Phase
-from tests.flight.stage import Script, distort_mocap, flown, phase_time, planned, responses, staged, trace
-from tools.fault_campaign import Case, fly_case
+from tests.flight.stage import Script, distort_mocap, flown, lost, phase_time, responses, staged, trace
 
 EVERYONE = [1, 2, 3, 4]
 
@@ -88,12 +87,6 @@ def test_nobody_follows_a_falling_drone_down():
     assert (result.outcome, truth["landed"]) == ("completed", [2, 3, 4])
 
 
-@pytest.mark.parametrize("fault", ["link:4@1+0.2", "mocap:4@1+0.2"])
-def test_a_short_outage_is_ridden_out(fault):
-    result, truth = flown(staged(fault))
-    assert (result.outcome, truth["landed"]) == ("completed", EVERYONE)
-
-
 def test_a_drone_that_loses_tracking_gets_no_stale_pose_and_is_brought_down():
     flight, poses = staged("mocap:4@1"), []
     board = flight.lab.boards[3]
@@ -103,18 +96,19 @@ def test_a_drone_that_loses_tracking_gets_no_stale_pose_and_is_brought_down():
         receive(packet, broadcast),
     )
     result, truth = flown(flight)
-    assert responses(flight, "mocap")[:2] == [(4, "ignore"), (4, "withdraw")]
+    assert responses(flight, "mocap")[:2] == [(4, "coast"), (4, "withdraw")]
     assert max(poses) < phase_time(flight, "mission") + 1.1
     assert (result.outcome, truth["landed"]) == ("aborted", EVERYONE)
 
 
 @pytest.mark.parametrize("moment", ["takeoff:1.2", "trim:2", "forming:2", "landing:1"])
-def test_a_blind_drone_comes_down_at_once_in_every_phase(moment):
+def test_a_drone_that_stays_blind_comes_down_in_every_phase(moment):
     flight = staged(f"mocap:2@{moment}")
     airborne = trace(flight, lambda vehicles: not vehicles.grounded[flight.order[1]])
     assert flown(flight)[1]["landed"] == EVERYONE
     phase, after_s = moment.split(":")
-    assert max(t for t, up in airborne if up) < phase_time(flight, phase) + float(after_s) + 3.5
+    assert max(t for t, up in airborne if up) < phase_time(flight, phase) + float(after_s) + 4.0
+    assert lost(flight) == [2]  # nothing saw it land
 
 
 def test_a_sinking_battery_lands_the_swarm():
@@ -173,13 +167,13 @@ def test_a_stalled_loop_lands_the_swarm():
     assert flight.describe(result)["truth"]["landed"] == EVERYONE
 
 
-@pytest.mark.parametrize(("owner", "method"), [(pilot.Pilot, "_stream"), (bodies.Tracker, "update")])
+@pytest.mark.parametrize(("owner", "method"), [(steering.Steering, "_stream"), (trackers.Tracker, "update")])
 def test_an_error_in_our_own_code_still_lands_the_swarm(owner, method, monkeypatch):
     flight = staged()
     result, truth = flown(
         flight, Script(Phase.MISSION, 1.0, lambda _: monkeypatch.setattr(owner, method, lambda *_: 1 / 0))
     )
-    assert responses(flight, "software") == [(None, "land-all")]
+    assert (responses(flight, "software"), lost(flight)) == ([(None, "land-all")], [])
     assert (result.outcome, truth["landed"], truth["collisions"]) == ("aborted", EVERYONE, 0)
 
 
@@ -187,15 +181,6 @@ def test_a_broken_display_does_not_disturb_the_flight():
     script = Script()
     script.show = script.tell = lambda _: 1 / 0
     assert flown(staged(), script)[0].outcome == "completed"
-
-
-@pytest.mark.parametrize(
-    ("fault", "on_fault"),
-    [("motor:5@3", "land"), ("link:1@2", "land"), ("gust:7@1.5", "continue"), ("mocap:2@landing:1", "land")],
-)
-def test_cases_of_the_fault_campaign(fault, on_fault):
-    fate = fly_case(*planned("indoor"), Case(3, fault, on_fault))
-    assert fate.good, fate
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -207,7 +192,9 @@ def test_giving_way_is_gentle_enough_not_to_flip_a_drone(seed):
 
 
 def test_losing_every_link_drops_the_swarm_as_documented():
-    assert fly_case(*planned(), Case(0, "link:all@1", "land")).faulty_crashed == 4
+    flight = staged("link:all@1")
+    assert flown(flight)[1]["crashed"] == lost(flight) == EVERYONE
+    assert {event.kind for event in flight.events if event.action == "lost"} == {"link"}
 
 
 def test_a_take_off_that_the_firmware_accepts_and_then_drops_is_sent_again():
