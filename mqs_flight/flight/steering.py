@@ -29,6 +29,7 @@ class Steering:
         self.descents = Descents(self.guidance, airspace, ground[:, 2], downwash_height)
         self.chart: LandingChart | None = None  # of the guidance's route
         self.following: Following | None = None  # while the followers follow their neighbours
+        self.law_failure = ""  # why the user's follower law was given up
         self.streamed = np.zeros(count, dtype=np.bool_)  # the others fly by their on-board planners
         self.coupling: Floats = np.zeros((count, 3))  # what the follower law added to the last setpoints
         self.sidesteps: Floats = np.zeros((count, 3))
@@ -121,7 +122,7 @@ class Steering:
             usable &= lengths(guidance.offsets[0]) < 0.08
             terms = self.following.terms(t, guidance.clock.read(t)[0], nominal, station.poses, self.planned, usable)
             terms *= among(states, *IN_FORMATION)[:, None]
-            if (usable != self._usable).any():  # the change of neighbours must not be a step
+            if (usable != self._usable).any() or self.following.failure != self.law_failure:  # this must not be a step
                 guidance.offsets[0] += self.coupling - terms[0]
-            self.coupling, self._usable = terms[0], usable
+            self.coupling, self._usable, self.law_failure = terms[0], usable, self.following.failure
         station.send_setpoints(self.streamed, guidance.setpoints(t, nominal) + terms, guidance.yaws(t))

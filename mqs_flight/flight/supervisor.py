@@ -141,6 +141,7 @@ class Supervisor:
             C.ON_THE_MISSION_PATH: self.way_home is not None,
             C.CLEAR_TO_LAND: self.swarm_state == SwarmState.SETTLING and self._clear_to_land(),
             C.SWARM_LANDING: landing,
+            C.LAW_FAILED: bool(self.steering.law_failure),
         }
         order = _ORDERS.get(station.operator.order())
         return [condition for condition, true in holds.items() if true] + ([order] if order else [])
@@ -158,6 +159,8 @@ class Supervisor:
 
     def _reason(self, cause: Condition, index: int | None, news: Bools) -> tuple[str, str]:
         """The kind and the detail for the log. A fault that is logged as a cause is not also logged as a warning."""
+        if cause == C.LAW_FAILED:
+            return "law", self.steering.law_failure.rstrip(".")
         if cause in _REASONS:
             return _REASONS[cause]
         fault, value = self._monitor.faults[cause], self.signals.values[self._monitor.faults[cause].signal, index or 0]
@@ -210,7 +213,7 @@ class Supervisor:
             self.steering.uncouple()
         outlook = self._retime(row.command) if row.command != Command.NONE else ""
         if row.action:
-            measured = cause is not None and cause not in (*_REASONS, C.LOOP_STALLED)
+            measured = cause is not None and cause not in (*_REASONS, C.LAW_FAILED, C.LOOP_STALLED)
             index = int(self._monitor.active[cause].argmax()) if measured else None
             kind, detail = self._reason(cause, index, news) if cause is not None else row.note
             station.announce(index, kind, row.action, detail + outlook)

@@ -87,6 +87,7 @@ class Condition(IntEnum):
     LAND_ORDERED = auto()
     STOP_ORDERED = auto()
     REFUSED = auto()  # the pairing failed, or a drone did not accept a command
+    LAW_FAILED = auto()  # the user's follower law has
     MISSION_STARTED = auto()
     MISSION_FLOWN = auto()
     OUTAGE = auto()  # a drone of the formation is coasting or silent

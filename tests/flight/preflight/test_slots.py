@@ -3,8 +3,9 @@ import pytest
 
 from mqs_flight.flight.guidance.routes import Route
 from mqs_flight.flight.preflight import checks
-from mqs_flight.flight.preflight.slots import LandingChart, assign, closest_approaches
+from mqs_flight.flight.preflight.slots import assign, closest_approaches
 from mqs_flight.flight.safety.avoidance import Airspace, Hazards, choose_sidesteps
+from mqs_flight.flight.safety.landing_sites import LandingChart, nearest_site
 from mqs_flight.model.arena import Arena, Box
 from tests.flight.stage import planned
 
@@ -42,9 +43,18 @@ def test_a_drone_behind_an_obstacle_or_beside_another_is_named_with_its_slot():
 
 def test_the_chart_waits_until_the_table_is_passed():
     route = Route.straight(np.array([[-2.0, 0, 1.2]]), np.array([[2.0, 0, 1.2]]), 8.0, np.zeros(1))
-    chart, drone = LandingChart(route, TABLE, 0.0, 0.17), np.ones(1, bool)
-    assert chart.wait(1.0, 0.0, drone) == 0.0
-    assert 0.5 + 0.17 <= route.state(4.0 + chart.wait(4.0, 0.0, drone))[0][0, 0] < 0.85
+    chart, drone = LandingChart(route, Airspace(TABLE, 0.0, 0.07)), np.ones(1, bool)
+    assert chart.nearest(1.0, drone, 0.0) == 1.0
+    assert 0.5 + 0.17 <= route.state(chart.nearest(4.0, drone, 9.0))[0][0, 0] < 0.85
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_drone_over_a_table_finds_the_nearest_free_floor(seed):
+    start = np.append(np.random.default_rng(seed).uniform(-0.5, 0.5, 2), 1.0)
+    site = nearest_site(Airspace(TABLE, 0.0, 0.07), start, np.zeros((0, 3)), 0.17)
+    assert np.linalg.norm(np.maximum(np.abs(site.place) - 0.5, 0.0)) >= 0.17
+    assert np.linalg.norm(site.place - start[:2]) < 0.5 + 0.17 - np.abs(start[:2]).max() + 0.35
+    assert site.lowest >= 0.6 + 0.17
 
 
 def test_a_drone_does_not_land_on_a_fallen_one_nor_on_a_table_nor_near_a_neighbour():
