@@ -1,10 +1,12 @@
 """What all mocap clients share: a thread that reads and reconnects, and the queue that the flight loop empties."""
 
+import contextlib
 import math
 import socket
 import threading
 from abc import ABC, abstractmethod
 from collections import deque
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -100,6 +102,13 @@ class Client(ABC):
     def _drop(self, reason: PacketError | str) -> None:
         self.dropped += 1
         self._failure = f"The last packet was dropped: {reason}."
+
+    @contextlib.contextmanager
+    def _dropping_bad_packets(self) -> Iterator[None]:
+        try:
+            yield
+        except PacketError as error:
+            self._drop(error)
 
     def _is_from(self, server: str, sender: str) -> bool:
         """Another lab's system may stream to the same port."""

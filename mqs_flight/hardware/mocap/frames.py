@@ -41,8 +41,7 @@ class RawFrame(NamedTuple):
 
 def needs_cloud(fleet: Fleet) -> bool:
     """Whether mqs finds any of the drones among the markers itself."""
-    by_markers = fleet.positioning.tracking in ("single_marker", "marker_cloud")
-    return by_markers or any(drone.markers for drone in fleet.drones)
+    return fleet.positioning.tracks_markers or any(drone.markers for drone in fleet.drones)
 
 
 def axes_matrix(axes: tuple[str, str, str]) -> Floats:
@@ -64,7 +63,7 @@ class FrameConverter:
         matrix = axes_matrix(fleet.positioning.axes)
         self._to_metres = matrix.T * fleet.positioning.metres_per_unit
         self._to_arena = matrix.T * round(np.linalg.det(matrix))  # an axis of rotation flips in a mirror
-        self._drop_repeats, self._needs_cloud = drop_repeats, needs_cloud(fleet)
+        self._drop_repeats, self._watches_cloud = drop_repeats, drop_repeats and needs_cloud(fleet)
         self._last = np.full((len(self._bodies), 7), np.nan)
         self._varied = np.zeros(len(self._bodies), bool)
         self._last_cloud, self._cloud_varied = b"", False
@@ -94,9 +93,9 @@ class FrameConverter:
         norms = np.linalg.norm(quaternions, axis=1, keepdims=True)
         quaternions /= np.where(np.abs(norms - 1) < 0.01, norms, np.nan)
         markers = None
-        if self._needs_cloud and raw.markers is not None:
+        if raw.markers is not None:
             markers = raw.markers[(np.abs(raw.markers) < _FARTHEST).all(axis=1) & raw.markers.any(axis=1)]
-            if self._drop_repeats and len(markers) and self._cloud_is_stale(markers.tobytes()):
+            if self._watches_cloud and len(markers) and self._cloud_is_stale(markers.tobytes()):
                 markers, frozen = markers[:0], [*frozen, "the markers"]
             markers = markers @ self._to_metres
         self.frozen = frozen

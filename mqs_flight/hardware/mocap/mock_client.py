@@ -5,7 +5,6 @@ import socket
 
 from mqs_flight.flight.ports import Clock
 from mqs_flight.hardware.mocap.client import Client
-from mqs_flight.hardware.mocap.frames import PacketError
 from mqs_flight.hardware.mocap.network import LOOPBACK, interface_facing, receive, send, server_address, udp_socket
 from mqs_flight.hardware.mocap.stream import RENEW_S, SUBSCRIBE, decode_frame
 from mqs_flight.model.errors import RefusedError
@@ -33,8 +32,6 @@ class MockClient(Client):
                     send(channel, SUBSCRIBE, (server, self._port))
                 for datagram, sender in receive([channel]):
                     arrived_s = self._clock.now()
-                    try:
-                        if self._is_from(server, sender):
+                    if self._is_from(server, sender):
+                        with self._dropping_bad_packets():
                             self._deliver(decode_frame(datagram), arrived_s)
-                    except PacketError as error:
-                        self._drop(error)

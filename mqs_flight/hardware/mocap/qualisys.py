@@ -105,7 +105,9 @@ class QualisysClient(Client):
     def __init__(self, fleet: Fleet, clock: Clock) -> None:
         self._host, port = server_address(fleet.positioning, "port")
         # The little-endian protocol is served one above QTM's base port. Some users give that port itself.
-        self._ports = [each for each in (port + 1, port) if each < 65536] if port else [BASE_PORT + 1]
+        self._ports = [BASE_PORT + 1]
+        if port and port not in (BASE_PORT, BASE_PORT + 1):
+            self._ports = [each for each in (port + 1, port) if each < 65536]
         cure = "QTM is previewing or capturing with real-time output, and that `port` is its base port"
         super().__init__(fleet, clock, f"QTM at {self._host}:{self._ports[0]}", cure)
         self.protocol = "QTM RT"
@@ -169,7 +171,8 @@ class QualisysClient(Client):
             self._names = body_names(settings if isinstance(settings, bytes) else b"")
 
     def _on_event(self, event: QRTEvent) -> None:
-        self._names_are_old |= event in _NEW_BODIES
+        if event in _NEW_BODIES:  # their order may have changed, and no pose is better than another drone's
+            self._names, self._names_are_old = (), True
 
     def _on_packet(self, packet: QRTPacket) -> None:
         arrived_s, at = self._clock.now(), packet.components.get(QRTComponentType.Component6d)

@@ -28,6 +28,7 @@ class CaptureClock:
     def __init__(self, assumed_latency_s: float) -> None:
         self._assumed_latency_s = assumed_latency_s
         self._captured_s = self._arrived_s = -math.inf
+        self._number = 0
         self._restart()
 
     def _restart(self) -> None:
@@ -44,7 +45,8 @@ class CaptureClock:
             self._restart()
         elif order < self._order:
             self._overtaken += 1
-            if self._overtaken <= _MOST_OVERTAKEN and arrived_s - self._arrived_s < _GAP_S:
+            is_next = 0 < raw.number - self._number <= _MOST_OVERTAKEN  # then the server's clock was set back
+            if self._overtaken <= _MOST_OVERTAKEN and arrived_s - self._arrived_s < _GAP_S and not is_next:
                 return None
             self._restart()
         reported = 0.0 <= raw.latency_s < 1.0
@@ -54,7 +56,8 @@ class CaptureClock:
             if math.isfinite(stamp_s):
                 slip_s = _TIMER_SLIP_S if stamped and reported else _SLIP_S
                 sent_s -= self._queued(stamp_s + (raw.latency_s if reported else 0.0), arrived_s, slip_s)
-        self._stamped, self._order, self._overtaken, self._arrived_s = stamped, order, 0, arrived_s
+        self._stamped, self._order, self._number = stamped, order, raw.number
+        self._overtaken, self._arrived_s = 0, arrived_s
         captured_s = sent_s - (raw.latency_s if reported else self._assumed_latency_s)
         self._captured_s = min(max(captured_s, self._captured_s + _TICK_S), arrived_s)
         return self._captured_s

@@ -3,6 +3,7 @@
 import select
 import socket
 import struct
+from collections.abc import Collection
 from typing import NamedTuple
 
 from mqs_flight.flight.ports import Clock
@@ -31,10 +32,16 @@ class Report(NamedTuple):
 
 
 class VrpnParser:
-    """The bytes of one connection, in pieces of any size. A tracker's lowest sensor has its name; others `name/N`."""
+    """The bytes of one connection, in pieces of any size.
 
-    def __init__(self) -> None:
+    A tracker's lowest sensor so far goes by the tracker's name, and the others by `name/N`. If one of the wanted
+    `bodies` has that form, the sensors of its tracker are different drones, so each always goes by its number.
+    """
+
+    def __init__(self, bodies: Collection[str] = ()) -> None:
         self.version = ""
+        self._bodies = bodies
+        self._numbered = {body.rpartition("/")[0] for body in bodies}
         self._unread = b""
         self._senders: dict[int, str] = {}
         self._types: dict[int, str] = {}
@@ -73,15 +80,23 @@ class VrpnParser:
             if len(payload) != _POSE.size or sender not in self._senders:
                 return PacketError("it was a VRPN pose of the wrong size, or of a tracker without a name")
             sensor, *pose = _POSE.unpack(payload)
-            lowest = self._lowest_sensor[sender] = min(sensor, self._lowest_sensor.get(sender, sensor))
-            return Report(self._senders[sender] + ("" if sensor == lowest else f"/{sensor}"), stamp_s, tuple(pose))
+            return Report(self._name(sender, sensor), stamp_s, tuple(pose))
         return None
+
+    def _name(self, sender: int, sensor: int) -> str:
+        tracker = self._senders[sender]
+        if tracker in self._numbered:
+            is_plain = sensor == 0 and tracker in self._bodies
+        else:
+            self._lowest_sensor[sender] = min(sensor, self._lowest_sensor.get(sender, sensor))
+            is_plain = sensor == self._lowest_sensor[sender]
+        return tracker if is_plain else f"{tracker}/{sensor}"
 
 
 class VrpnClient(Client):
     def __init__(self, fleet: Fleet, clock: Clock) -> None:
         host, port = server_address(fleet.positioning)
-        self._address = (host, port or PORT)
+        self._address, self._bodies = (host, port or PORT), {drone.body for drone in fleet.drones}
         cure = "VRPN streaming is switched on there, and that it sees at least one rigid body"
         super().__init__(fleet, clock, f"the VRPN server at {host}:{port or PORT}", cure)
         if self._needs_cloud:
@@ -92,7 +107,7 @@ class VrpnClient(Client):
         self.protocol = "VRPN"
 
     def _connect_and_read(self) -> None:
-        parser, assembler = VrpnParser(), FrameAssembler(self._deliver)
+        parser, assembler = VrpnParser(self._bodies), FrameAssembler(self._deliver)
         with socket.create_connection(self._address, CONNECT_S) as channel:
             channel.sendall(GREETING)
             began_s, self._failure = self._clock.now(), ""

@@ -1,5 +1,6 @@
 import contextlib
 import itertools
+import time
 
 import numpy as np
 import pytest
@@ -64,6 +65,46 @@ def test_a_bad_attitude_leaves_the_position(quaternion):
     frame = convert(FrameConverter(fleet_with(), drop_repeats=True), {"a": (1, 2, 3, *quaternion)})
     assert frame.positions[0].tolist() == [1, 2, 3]
     assert np.isnan(frame.quaternions[0]).all()
+
+
+def test_a_pose_that_is_flagged_as_tracked_may_stand_still_until_it_has_once_varied():
+    converter, seen = FrameConverter(fleet_with(), drop_repeats=True), []
+    for x in (1, 1, 2, 2):
+        raw = RawFrame(1, ("a",), np.array([(x, 0, 0, *LEVEL)], float), flagged=True)
+        seen.append(np.isfinite(converter.convert(raw, 0.0, 0.0).positions[0, 0]))
+    assert seen == [True, True, True, False]
+
+
+def test_a_frozen_cloud_is_empty():
+    converter = FrameConverter(fleet_with(tracking="single_marker"), drop_repeats=True)
+    raws = (RawFrame(1, (), np.zeros((0, 7)), np.array([[x, 1, 1], [0, 0, 0], [np.nan, 1, 1]])) for x in (1, 2, 2, 3))
+    assert [len(converter.convert(raw, 0.0, 0.0).markers) for raw in raws] == [1, 1, 0, 1]
+
+
+def test_of_two_bodies_with_one_name_neither_is_believed():
+    raw = RawFrame(1, ("a", "β b", "a"), np.array([(x, 0, 0, *LEVEL) for x in (1, 2, 3)], float))
+    positions = FrameConverter(fleet_with(), drop_repeats=True).convert(raw, 0.0, 0.0).positions
+    assert np.isnan(positions[0, 0]) and positions[1, 0] == 2
+
+
+def test_the_mock_stream_carries_capture_times_and_clouds():
+    cloud, nothing, frames = np.array([[0.5, 1, 0.25]]), np.zeros((0, 7)), []
+    with (
+        contextlib.closing(StreamServer()) as server,
+        contextlib.closing(open_poses(fleet_with(port=server.port), WallClock())) as source,
+    ):
+
+        def publish(age_s):
+            server.publish([], nothing[:, :3], nothing[:, 3:], cloud + age_s, time.perf_counter() - age_s)
+
+        eventually(lambda: publish(0) or source.poll())
+        time.sleep(0.3)
+        source.poll()
+        publish(0.25)
+        publish(0.125)
+        eventually(lambda: frames.extend(source.poll()) or frames[1:])
+    assert frames[-1].markers.tolist() == [[0.625, 1.125, 0.375]]
+    assert frames[-2].arrived_s - frames[-2].captured_s > 0.2
 
 
 def test_the_mock_stream_from_server_to_source():

@@ -91,7 +91,7 @@ class NatNetClient(Client):
             self._failure = f"It answers commands, and its frames should come to {group or 'this computer'}:{port}."
 
     def _take(self, datagram: bytes, arrived_s: float) -> None:
-        try:
+        with self._dropping_bad_packets():
             message, payload = packets.split(datagram)
             if message == Message.FRAME:
                 self._take_frame(payload, arrived_s)
@@ -102,8 +102,6 @@ class NatNetClient(Client):
                 self._ids, self._needs_names, self._held_until_s = None, False, -math.inf
             elif message == Message.TIMED_OUT:
                 self._needs_info = True
-        except PacketError as error:
-            self._drop(error)
 
     def _take_info(self, info: ServerInfo, arrived_s: float) -> None:
         self._needs_names |= info != self._info or arrived_s - self._heard_s > _ASK_AGAIN_S

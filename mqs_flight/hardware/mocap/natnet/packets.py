@@ -121,7 +121,7 @@ class _Reader:
         if end is not None:
             if self.at > end:
                 raise PacketError("a part of it was larger than it said")
-            self.at = end
+            self.skip(end - self.at)
 
 
 def read_server_info(payload: bytes) -> ServerInfo:

@@ -9,7 +9,7 @@ import sys
 from mqs_flight.flight.ports import Clock
 from mqs_flight.hardware.mocap.assembly import FrameAssembler
 from mqs_flight.hardware.mocap.client import SILENT_S, Client
-from mqs_flight.hardware.mocap.frames import PacketError, needs_cloud
+from mqs_flight.hardware.mocap.frames import needs_cloud
 from mqs_flight.hardware.mocap.network import LOOPBACK, is_loopback, receive, server_address, udp_socket
 from mqs_flight.hardware.mocap.stream import decode_frame
 from mqs_flight.hardware.mocap.vicon import relay
@@ -80,13 +80,11 @@ class ViconClient(Client):
                     return
                 for datagram, sender in receive([channel]):
                     arrived_s = self._clock.now()
-                    try:
-                        number, objects = read_objects(datagram) if self._is_from(server, sender) else (0, [])
-                    except PacketError as error:
-                        self._drop(error)
-                        continue
-                    for name, pose in objects:
-                        assembler.add(name, pose, arrived_s, number)
+                    if self._is_from(server, sender):
+                        with self._dropping_bad_packets():
+                            number, objects = read_objects(datagram)
+                            for name, pose in objects:
+                                assembler.add(name, pose, arrived_s, number)
                 assembler.pause(self._clock.now())
 
     def _read_sdk(self) -> None:
@@ -121,7 +119,8 @@ class ViconClient(Client):
                 arrived_s = self._clock.now()
                 if not datagram.startswith(relay.STATUS):
                     deadline_s = arrived_s + SILENT_S
-                    self._deliver(decode_frame(datagram), arrived_s)
+                    with self._dropping_bad_packets():
+                        self._deliver(decode_frame(datagram), arrived_s)
                     continue
                 self._failure = datagram.removeprefix(relay.STATUS).decode(errors="replace")
                 deadline_s = arrived_s + _HUNG_S
