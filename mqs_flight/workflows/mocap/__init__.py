@@ -1,0 +1,1 @@
+"""`mqs mocap`: what the motion capture system sees, with no radio."""
