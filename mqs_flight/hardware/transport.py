@@ -1,6 +1,6 @@
-"""The seam between the cflib adapter and whatever moves bytes: a `Line` of queues per drone, and a `Transport`.
+"""The seam between the cflib adapter and whatever moves bytes: a `Link` of queues per drone, and a `Transport`.
 
-A packet is a CRTP header byte and its data. The station's side of a line runs in the flight loop; the radio's side
+A packet is a CRTP header byte and its data. The station's side of a link runs in the flight loop; the radio's side
 may run in another thread. Neither takes a lock, so neither can wait for the other, and a signal handler may post an
 emergency stop at any point: each queue is a deque, whose appends and pops are atomic.
 """
@@ -45,8 +45,8 @@ def is_null(packet: bytes) -> bool:
     return not packet or packet[0] & 0xF3 == 0xF3
 
 
-class Line:
-    """One connection to one drone. A reconnection gets a new line."""
+class Link:
+    """One connection to one drone. A reconnection gets a new link."""
 
     def __init__(self) -> None:
         # Indexed by Kind. Where the length is 1, the newest replaces a waiting one.
@@ -66,7 +66,7 @@ class Line:
 
         # Set by the transport.
         self.reliable = True  # delivered means arrived, once and in order; False on udp:// and without safelink
-        self.error = ""  # why the line is down for good
+        self.error = ""  # why the link is down for good
         self.dongle_firmware = ""  # its version; empty on udp://
         self.usb_errors = 0  # failed transfers of its dongle, each of which cost an exchange
         self.heard_s = -math.inf
@@ -144,10 +144,10 @@ class Line:
 
 
 class Transport(Protocol):
-    """Moves the packets of a fleet's lines. Only `close` may block, and none raises because of a link's state.
+    """Moves the packets of a fleet's links. Only `close` may block, and none raises because of a link's state.
 
-    A transport keeps trying a silent drone, since the adapter decides when to give up. It sets `Line.error` only for
-    what cannot mend, such as an unplugged dongle. It exchanges a packet with each open line at least every 0.1 s where
+    A transport keeps trying a silent drone, since the adapter decides when to give up. It sets `Link.error` only for
+    what cannot mend, such as an unplugged dongle. It exchanges a packet with each open link at least every 0.1 s where
     air time allows: `heard_s` is how a dead link is noticed, and a drone left alone for 1 s deletes its log blocks.
     """
 
@@ -155,10 +155,10 @@ class Transport(Protocol):
     def notes(self) -> tuple[str, ...]:
         """What the user should be told about this link."""
 
-    def open(self, index: int) -> Line:
+    def open(self, index: int) -> Link:
         """Begin to serve a drone, given by its place in the fleet."""
 
-    def hang_up(self, index: int) -> None:
+    def disconnect(self, index: int) -> None:
         """Stop serving it, and drop what waits."""
 
     def wake(self) -> None:
@@ -167,9 +167,9 @@ class Transport(Protocol):
     def broadcast(self, entries: Mapping[int, QueuedPacket]) -> bool:
         """Send one command to these drones at the same instant, or return False and send nothing.
 
-        The entries hold equal packets, which other drones ignore. Each is passed to its line's `delivered` when the
+        The entries hold equal packets, which other drones ignore. Each is passed to its link's `delivered` when the
         last copy has gone out. The adapter sends it again, by unicast, to a drone that does not reply.
         """
 
     def close(self) -> None:
-        """Hang up on all and release the hardware, within a deadline."""
+        """Disconnect all and release the hardware, within a deadline."""

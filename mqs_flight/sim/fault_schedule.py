@@ -8,7 +8,7 @@ from itertools import count
 from mqs_flight.model.record import Phase
 from mqs_flight.sim.faults import INSTANT_KINDS, Fault
 
-Struck = tuple[int, int]  # a fleet index, and that of the drone with the next id in this lab
+Affected = tuple[int, int]  # a fleet index, and that of the drone with the next id in this lab
 
 
 class FaultSchedule:
@@ -18,7 +18,7 @@ class FaultSchedule:
         self._slots: Sequence[int | None] = range(drones)
         self._changes: list[tuple[float, int, Fault]] = []  # a heap: when, the fault's number, the fault
         self._numbers = count()
-        self._active: dict[int, tuple[Fault, list[Struck]]] = {}
+        self._active: dict[int, tuple[Fault, list[Affected]]] = {}
 
     @property
     def next_change_s(self) -> float:
@@ -44,7 +44,7 @@ class FaultSchedule:
                 heapq.heappush(self._changes, (when + (fault.duration_s or 0.0), number, fault))
         return fault
 
-    def struck(self, kind: str) -> set[int]:
+    def affected(self, kind: str) -> set[int]:
         """The fleet indices that suffer this kind of fault now."""
         return {index for fault, drones in self._active.values() if fault.kind == kind for index, _ in drones}
 

@@ -89,7 +89,7 @@ class Lab:
         ]
         self.mocap = MockMocap(fleet, simulation, seed, self._clock)
         self._schedule = FaultSchedule(faults, count)
-        self._struck: dict[str, set[int]] = {}  # by kind of fault
+        self._affected: dict[str, set[int]] = {}  # by kind of fault
         self._usb_failures: set[int] = set()  # drones whose dongle is to fail its next transfer
         self._step = self._frames = self._frame_step = 0
         self._tick_step = _TICK_STEPS
@@ -115,9 +115,9 @@ class Lab:
 
     def usb_fails(self, drones: Collection[int]) -> bool:
         """Whether a fault strikes the USB transfer that the dongle of these drones is about to make."""
-        if not (self._usb_failures or self._struck.get("usb")):
+        if not (self._usb_failures or self._affected.get("usb")):
             return False
-        fails = not (self._usb_failures | self._struck["usb"]).isdisjoint(drones)
+        fails = not (self._usb_failures | self._affected["usb"]).isdisjoint(drones)
         self._usb_failures.difference_update(drones)
         return fails
 
@@ -163,18 +163,18 @@ class Lab:
 
     def _stage(self, kind: str) -> None:
         """Make the lab agree with the faults of one kind that are now in force."""
-        struck, before = self._schedule.struck(kind), self._struck.get(kind, set())
-        self._struck[kind] = struck
+        affected, before = self._schedule.affected(kind), self._affected.get(kind, set())
+        self._affected[kind] = affected
         if kind == "swap":
-            self.mocap.shown = self._schedule.bodies_shown() if struck else None
+            self.mocap.shown = self._schedule.bodies_shown() if affected else None
         elif kind == "mocap":
-            self.mocap.hidden = sorted(struck)
-            for index in struck ^ before:
-                self.boards[index].decks.block(index in struck, self.time)
+            self.mocap.hidden = sorted(affected)
+            for index in affected ^ before:
+                self.boards[index].decks.block(index in affected, self.time)
         elif kind == "usb":
-            self._usb_failures |= struck - before
+            self._usb_failures |= affected - before
         elif kind == "ghost":
-            self.mocap.ghosts = sorted(struck)
+            self.mocap.ghosts = sorted(affected)
         else:
             switch = {
                 "link": lambda index, on: self.boards[index].jam(on),
@@ -183,8 +183,8 @@ class Lab:
                 "battery": self.vehicles.fail_battery,
                 "gust": self.vehicles.blow_gust,
             }[kind]
-            for index in sorted(struck ^ before):
-                switch(index, index in struck)
+            for index in sorted(affected ^ before):
+                switch(index, index in affected)
 
 
 def _address_byte(uri: str, index: int) -> int:

@@ -2,24 +2,24 @@
 
 import random
 
-from mqs_flight.hardware.stock.datagrams import DatagramLine
+from mqs_flight.hardware.stock.datagrams import DatagramLink
 from mqs_flight.sim.firmware.board import Board
 
 
-class NetworkLink:
+class UdpPeer:
     def __init__(self, board: Board, loss: float, chance: random.Random) -> None:
-        self.line = DatagramLine()
+        self.link = DatagramLink()
         self._board, self._loss, self._random = board, loss, chance.random
 
     def send(self, now: float) -> None:
-        for packet in self.line.outgoing(now):
+        for packet in self.link.outgoing(now):
             if self._passes():
                 self._board.receive(packet)
 
     def receive(self, now: float) -> None:
         while (packet := self._board.next_reply()) is not None:
             if self._passes():
-                self.line.heard(packet, now)
+                self.link.heard(packet, now)
 
     def _passes(self) -> bool:
         return self._board.reachable and self._random() >= self._loss

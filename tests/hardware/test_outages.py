@@ -30,7 +30,7 @@ def cut(boards, is_cut):
 @pytest.mark.parametrize(("link", "dongle", "count"), CROWDED)
 def test_an_outage_of_nine_tenths_of_a_second_leaves_no_second_without_a_keep_alive(link, dongle, count, silent):
     air = Air(radio_uris(count), link, dongle, loss=0.02)
-    traffic = Traffic(air.lines, air.budget.setpoint_hz, air.budget.pose_hz)
+    traffic = Traffic(air.links, air.budget.setpoint_hz, air.budget.pose_hz)
     for lead_s in (0.3, 0.21, 0.22, 0.23, 0.24):
         flown(air, traffic, lead_s)
         cut(air.boards[:silent], True)
@@ -38,7 +38,7 @@ def test_an_outage_of_nine_tenths_of_a_second_leaves_no_second_without_a_keep_al
         cut(air.boards, False)
         back_s = air.now
         flown(air, traffic, 0.06)
-        assert min(line.heard_s for line in air.lines[:silent]) > back_s
+        assert min(each.heard_s for each in air.links[:silent]) > back_s
         for board in air.boards[:silent]:
             assert next(packet for t, packet, to_all in board.log if t > back_s and not to_all) == KEEP_ALIVE
     assert max(max(np.diff(board.times(KEEP_ALIVE))) for board in air.boards) < 1.0
@@ -61,7 +61,7 @@ def test_a_drone_that_was_given_up_is_not_kept_flying_by_broadcasts():
     air = Air(radio_uris(8))
     air.fly(0.5, 20, 20)
     assert any(to_all and packet == KEEP_ALIVE for _, packet, to_all in air.boards[0].log)
-    air.transport.hang_up(0)
+    air.transport.disconnect(0)
     given_up_s = air.now
     air.fly(1, 20, 20)
     assert air.boards[0].times(KEEP_ALIVE)[-1] < given_up_s + 0.01

@@ -8,14 +8,14 @@ from mqs_flight.hardware.clock import WallClock
 from mqs_flight.hardware.radios import UDEV_RULE, locate
 from mqs_flight.hardware.station import open_swarm
 from mqs_flight.model.errors import RefusedError
-from mqs_flight.sim.dongle.device import MockDongle, OwnTime
+from mqs_flight.sim.dongle.device import DongleClock, MockDongle
 from tests.hardware.rig import make_fleet, radio_uris
 from tests.hardware.stock.usb_lab import plugged_in
 from tests.hardware.waiting import eventually
 
 
 def dongles(count):
-    return [MockDongle(None, "2.0", OwnTime(), f"ABCDEF000{number}") for number in range(count)]
+    return [MockDongle(None, "2.0", DongleClock(), f"ABCDEF000{number}") for number in range(count)]
 
 
 def dongles_of(uris, count):

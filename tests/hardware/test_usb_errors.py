@@ -12,11 +12,11 @@ from mqs_flight.hardware.adapter.crtp import DISARM, EMERGENCY_STOP, LOAD
 from mqs_flight.hardware.stock.transport import StockTransport
 from mqs_flight.hardware.transport import Kind, QueuedPacket
 from mqs_flight.model.record import Phase
-from mqs_flight.sim.dongle.airspace import Airspace
-from mqs_flight.sim.dongle.device import MockDongle, OwnTime
+from mqs_flight.sim.dongle.device import DongleClock, MockDongle
+from mqs_flight.sim.dongle.medium import RadioMedium
 from mqs_flight.sim.faults import parse_fault
 from tests.hardware.rig import Rig, make_fleet, radio_uris, udp_uris
-from tests.hardware.stock.usb_lab import plugged_in, stock_lines
+from tests.hardware.stock.usb_lab import plugged_in, stock_links
 from tests.hardware.waiting import eventually
 from tests.sim.dongle.traffic import Air, ListeningLab, Traffic
 
@@ -28,8 +28,8 @@ def longest_silence(board):
 
 @pytest.mark.parametrize(("error", "gap_s"), [("broken pipe", 0.04), ("time-out", 0.14)])
 def test_cflibs_driver_survives_a_failed_change_of_address(error, gap_s):
-    with stock_lines(radio_uris(3)) as (lines, clock, lab):
-        traffic = Traffic(lines, 40, 40)
+    with stock_links(radio_uris(3)) as (links, clock, lab):
+        traffic = Traffic(links, 40, 40)
         tick = traffic.tick
 
         def with_a_failure(now):
@@ -38,14 +38,14 @@ def test_cflibs_driver_survives_a_failed_change_of_address(error, gap_s):
                     board.log.clear()
             if traffic.ticks == 30:
                 lab.usb_failures, clock.dongle.hangs = (1, 0) if error == "broken pipe" else (0, 1)
-            for index, line in enumerate(lines):
+            for index, link in enumerate(links):
                 if traffic.ticks % 10 == 0:
-                    line.post(QueuedPacket(bytes((0x8C, index, traffic.ticks)), Kind.COMMAND, now))
+                    link.post(QueuedPacket(bytes((0x8C, index, traffic.ticks)), Kind.COMMAND, now))
             tick(now)
 
         traffic.tick = with_a_failure
         clock.fly(traffic, 1)
-        assert [(line.usb_errors, line.error) for line in lines] == [(1, "")] * 3
+        assert [(link.usb_errors, link.error) for link in links] == [(1, "")] * 3
     for index, board in enumerate(lab.boards):
         assert board.packets(b"\x8c") == [bytes((0x8C, index, tick)) for tick in range(0, 100, 10)]
         assert len(board.packets(LOAD)) > 25
@@ -55,14 +55,14 @@ def test_cflibs_driver_survives_a_failed_change_of_address(error, gap_s):
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
 def test_an_emergency_stop_goes_out_when_all_of_cflibs_threads_are_dead(monkeypatch):
     monkeypatch.setattr("mqs_flight.hardware.stock.transport._CLOSE_S", 0.1)
-    with stock_lines(radio_uris(3)) as (lines, clock, lab):
+    with stock_links(radio_uris(3)) as (links, clock, lab):
         shared = RadioManager._radios[0]
         shared._cmd_queue.put((None, _RadioCommands.SEND_PACKET, None))  # kills it, and its links then wait for ever
         eventually(lambda: not shared.is_alive())
         lab.boards[0].reachable, lab.usb_failures = False, 1
-        for line in lines:
-            line.post(QueuedPacket(EMERGENCY_STOP, Kind.EMERGENCY, clock.now()))
-            line.post(QueuedPacket(DISARM, Kind.EMERGENCY, clock.now()))
+        for link in links:
+            link.post(QueuedPacket(EMERGENCY_STOP, Kind.EMERGENCY, clock.now()))
+            link.post(QueuedPacket(DISARM, Kind.EMERGENCY, clock.now()))
         clock.transport.wake()
         eventually(lambda: all(board.packets(DISARM) for board in lab.boards[1:]))
         lab.boards[0].reachable = True
@@ -71,9 +71,9 @@ def test_an_emergency_stop_goes_out_when_all_of_cflibs_threads_are_dead(monkeypa
 
 
 def test_an_unplugged_dongle_is_noticed_though_it_never_changes_address():
-    with stock_lines(radio_uris(1)) as (lines, clock, _):
+    with stock_links(radio_uris(1)) as (links, clock, _):
         clock.dongle.failure = errno.ENODEV
-        assert eventually(lambda: lines[0].error) == "Crazyradio 0 was unplugged"
+        assert eventually(lambda: links[0].error) == "Crazyradio 0 was unplugged"
 
 
 @pytest.mark.parametrize("link", ["stock", "scheduled"])
@@ -101,8 +101,8 @@ def test_the_usb_fault_strikes_one_dongle_which_recovers(link, fault, lasts):
 )
 def test_firmware_that_may_be_an_old_crazyradio_2_is_warned_of(plugged, declared, warning):
     fleet = replace(make_fleet(radio_uris(1)), dongle=declared)
-    dongle = MockDongle(Airspace(ListeningLab(0), [], 1), plugged, OwnTime())
-    with plugged_in([dongle]), contextlib.closing(StockTransport(fleet, OwnTime())) as transport:
+    dongle = MockDongle(RadioMedium(ListeningLab(0), [], 1), plugged, DongleClock())
+    with plugged_in([dongle]), contextlib.closing(StockTransport(fleet, DongleClock())) as transport:
         assert [f"has firmware {warning}." in note for note in transport.notes] == [True] * bool(warning)
         if plugged == declared:
             assert Air(radio_uris(1), "stock", plugged).transport.notes == transport.notes

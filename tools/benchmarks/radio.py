@@ -19,8 +19,8 @@ from mqs_flight.hardware.stock.transport import StockTransport
 from mqs_flight.model.radio import parse_radio_uri
 from mqs_flight.model.settings import FlightSettings
 from mqs_flight.planning.radio.budget import radio_budget
-from mqs_flight.sim.dongle.airspace import Airspace
 from mqs_flight.sim.dongle.device import MockDongle
+from mqs_flight.sim.dongle.medium import RadioMedium
 from mqs_flight.workflows.dry_run import dry_run
 from mqs_flight.workflows.planning import make_plan
 from tests.hardware.rig import TICK_S, make_fleet, radio_uris
@@ -70,8 +70,8 @@ def dry_runs():
 @contextlib.contextmanager
 def mock_dongles(uris, count):
     """In real time, in front of drones that only listen."""
-    clock, airspace = WallClock(), Airspace(ListeningLab(len(uris), 0.02), [parse_radio_uri(uri) for uri in uris], 1)
-    with plugged_in([MockDongle(airspace, "2.0", clock) for _ in range(count)]):
+    clock, medium = WallClock(), RadioMedium(ListeningLab(len(uris), 0.02), [parse_radio_uri(uri) for uri in uris], 1)
+    with plugged_in([MockDongle(medium, "2.0", clock) for _ in range(count)]):
         yield clock
 
 
@@ -82,9 +82,9 @@ def in_real_time(link, count, dongles, work_s):
     budget = radio_budget(FlightSettings(link=link), count, fleet)
     opener = open_scheduled if link == "scheduled" else StockTransport
     with mock_dongles(uris, dongles) as clock, contextlib.closing(opener(fleet, clock)) as transport:
-        lines = [transport.open(index) for index in range(count)]
+        links = [transport.open(index) for index in range(count)]
         time.sleep(0.5)
-        traffic, began = Traffic(lines, budget.setpoint_hz, budget.pose_hz, count - 3), clock.now()
+        traffic, began = Traffic(links, budget.setpoint_hz, budget.pose_hz, count - 3), clock.now()
         for tick in range(round(SECONDS / TICK_S)):
             clock.sleep_until(began + tick * TICK_S)
             busy_until = clock.now() + work_s

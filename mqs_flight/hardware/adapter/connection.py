@@ -13,7 +13,7 @@ from mqs_flight.hardware.adapter.session import Session, Task, TaskError
 from mqs_flight.hardware.adapter.tables import TableFetcher, Tables
 from mqs_flight.hardware.adapter.telemetry import TelemetryBlock
 from mqs_flight.hardware.adapter.upload import upload
-from mqs_flight.hardware.transport import Kind, Line
+from mqs_flight.hardware.transport import Kind, Link
 from mqs_flight.model.curves.trajectory import Trajectory
 
 _GROUP_PARAMETER = "hlCommander.groupmask"
@@ -29,9 +29,9 @@ _CARD_CLOSE_S = 0.3  # three times what the firmware allows the micro-SD deck wh
 
 
 class Connection:
-    def __init__(self, line: Line, clock: Clock) -> None:
-        self.line = line
-        self.session = Session(line, clock)
+    def __init__(self, link: Link, clock: Clock) -> None:
+        self.link = link
+        self.session = Session(link, clock)
         self.parameters = Parameters(self.session)
         self.telemetry = TelemetryBlock(self.session)
         self.motion = Motion(self.session)
@@ -59,19 +59,19 @@ class Connection:
     @property
     def settled(self) -> bool:
         """Nothing waits to go out or to be answered."""
-        unsent = self.line.outbox[Kind.EMERGENCY] or self.line.outbox[Kind.COMMAND]
-        return not (unsent or self.restarting or (self.ready and self.line.awaiting_reply))
+        unsent = self.link.outbox[Kind.EMERGENCY] or self.link.outbox[Kind.COMMAND]
+        return not (unsent or self.restarting or (self.ready and self.link.awaiting_reply))
 
     def silence(self, now: float) -> str:
         """Why to give the link up, if the drone has been silent for too long."""
-        if math.isinf(self.line.heard_s):
+        if math.isinf(self.link.heard_s):
             causes = "Check that it is switched on and in range, and that channel, data rate and address are its own"
             return f"no answer in {_FIRST_ANSWER_S:g} s. {causes}" if now - self._opened_s > _FIRST_ANSWER_S else ""
-        return f"the link was lost: no answer for {LOST_S:g} s" if now - self.line.heard_s > LOST_S else ""
+        return f"the link was lost: no answer for {LOST_S:g} s" if now - self.link.heard_s > LOST_S else ""
 
     def end(self, reason: str) -> None:
         self.ready = self.restarting = False
-        self.line.error = reason
+        self.link.error = reason
         for task, request in self._tasks:
             task.close()
             request.done, request.error = True, reason
@@ -86,8 +86,8 @@ class Connection:
         if protocol < _OLDEST_PROTOCOL:
             raise TaskError(f"the firmware speaks protocol {protocol}, which is too old. Update it with cfclient")
         self.versions["protocol"] = str(protocol)
-        if self.line.dongle_firmware:
-            self.versions["dongle"] = self.line.dongle_firmware
+        if self.link.dongle_firmware:
+            self.versions["dongle"] = self.link.dongle_firmware
         yield from fetcher.supply()  # log variables; cflib then lists the memories
         yield from fetcher.supply()  # parameters; cflib then reads them all
         yield from session.until_cflib_has(lambda: cf.param.is_updated, "giving its parameters")
@@ -149,7 +149,7 @@ class Connection:
         yield from self._deliver(crtp.CONTROLLER_OFF)
         yield from self.session.pause(_POWER_OFF_S)
         yield from self._deliver(crtp.CONTROLLER_ON)
-        self.line.error = "the drone was restarted"
+        self.link.error = "the drone was restarted"
 
     def _wait_until_landed(self) -> Task[None]:
         """Old firmware locks if it is disarmed in flight, and counts as flying for 2 s after its motors stop."""
@@ -160,7 +160,7 @@ class Connection:
 
     def _deliver(self, packet: bytes) -> Task[None]:
         """For a packet that has no reply and does no harm twice."""
-        copies = [self.session.exchanges.send(packet) for _ in range(1 if self.line.reliable else 3)]
+        copies = [self.session.exchanges.send(packet) for _ in range(1 if self.link.reliable else 3)]
         while not copies[-1].delivered:
             yield
 

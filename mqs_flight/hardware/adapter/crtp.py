@@ -61,7 +61,7 @@ _REPEATED_BY_COMMAND = {
 }
 
 
-def conversation(raw: bytes) -> tuple[int, bytes] | None:
+def reply_key(raw: bytes) -> tuple[int, bytes] | None:
     """What a request and its reply have in common; None for a packet that is neither."""
     where = raw[0] & ROUTE_MASK
     if where not in _REPEATED:

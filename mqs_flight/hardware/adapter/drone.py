@@ -30,7 +30,7 @@ class CflibDrone:
     def connect(self) -> Request:
         if self.connection and self.connection.ready:
             return Request(done=True)
-        self.hang_up("a new connection was begun")
+        self.disconnect("a new connection was begun")
         self.connection, self.is_open = Connection(self._transport.open(self._index), self._clock), True
         self._connecting = Request()
         self.connection.run(self.connection.set_up(self._tables), self._connecting)
@@ -40,14 +40,14 @@ class CflibDrone:
     def pump(self, now: float) -> None:
         if self.connection and self.is_open:
             self.connection.pump(now)
-            if reason := self.connection.line.error or self._connecting.error or self.connection.silence(now):
-                self.hang_up(reason)
+            if reason := self.connection.link.error or self._connecting.error or self.connection.silence(now):
+                self.disconnect(reason)
 
-    def hang_up(self, reason: str) -> None:
+    def disconnect(self, reason: str) -> None:
         if self.connection and self.is_open:
             self.is_open = False
             self.connection.end(reason)
-            self._transport.hang_up(self._index)
+            self._transport.disconnect(self._index)
 
     def versions(self) -> Mapping[str, str]:
         return dict(self.connection.versions) if self.connection else {}
@@ -76,8 +76,8 @@ class CflibDrone:
     def status(self) -> LinkStatus:
         if self.connection is None:
             return LinkStatus(-math.inf, math.nan, 0, 0, "")
-        line = self.connection.line
-        return LinkStatus(line.heard_s, line.delay_s, line.setpoints, line.poses, line.error, line.usb_errors)
+        link = self.connection.link
+        return LinkStatus(link.heard_s, link.delay_s, link.setpoints, link.poses, link.error, link.usb_errors)
 
     def arm(self, armed: bool) -> Request:
         return self._begin(lambda connection, _: connection.arm(armed))
@@ -110,10 +110,10 @@ class CflibDrone:
     def emergency_stop(self) -> None:
         """A drone that has just landed ignores the stop until it is disarmed, and a Brushless would idle on."""
         if self.connection:
-            line, now = self.connection.line, self._clock.now()
+            link, now = self.connection.link, self._clock.now()
             for packet in (crtp.EMERGENCY_STOP, crtp.DISARM):
                 for _ in range(_EMERGENCY_COPIES):
-                    line.post(QueuedPacket(packet, Kind.EMERGENCY, now))
+                    link.post(QueuedPacket(packet, Kind.EMERGENCY, now))
             self._transport.wake()
 
     def restart(self) -> Request:

@@ -1,4 +1,4 @@
-"""Requests and their replies on one line: a few in flight, lost ones sent again, repeated replies dropped.
+"""Requests and their replies on one link: a few in flight, lost ones sent again, repeated replies dropped.
 
 This replaces cflib's resend timers, which run on the wall clock, skip udp:// and leave out the first two requests of a
 connection. Dropping repeats matters as much: a second version reply restarts cflib's set-up, and a second reply to the
@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from mqs_flight.flight.ports import Clock
 from mqs_flight.hardware.adapter import crtp
-from mqs_flight.hardware.transport import Kind, Line, QueuedPacket
+from mqs_flight.hardware.transport import Kind, Link, QueuedPacket
 
 WINDOW = 4  # requests in flight; the drone's receive queue holds 5 packets, and a surplus trips an assert
 GIVE_UP_S = 5.0
@@ -23,7 +23,7 @@ _PROMPT = (crtp.HIGH_LEVEL, crtp.SUPERVISOR, crtp.PLATFORM)  # never held back b
 @dataclass(eq=False)
 class Exchange:
     packet: bytes
-    conversation: tuple[int, bytes] | None
+    reply_key: tuple[int, bytes] | None
     entry: QueuedPacket | None = None  # of the latest sending
     sendings: int = 0
     began_s: float = math.nan
@@ -42,8 +42,8 @@ class Exchange:
 
 
 class Exchanges:
-    def __init__(self, line: Line, clock: Clock) -> None:
-        self._line, self._clock = line, clock
+    def __init__(self, link: Link, clock: Clock) -> None:
+        self._link, self._clock = link, clock
         self._waiting: deque[Exchange] = deque()
         self._in_flight: list[Exchange] = []
         self.failures = 0  # requests given up on, other than prompt ones
@@ -53,8 +53,8 @@ class Exchanges:
         return not (self._waiting or self._in_flight)
 
     def send(self, packet: bytes) -> Exchange:
-        exchange = Exchange(packet, crtp.conversation(packet))
-        if exchange.conversation is None or exchange.conversation[0] in _PROMPT:
+        exchange = Exchange(packet, crtp.reply_key(packet))
+        if exchange.reply_key is None or exchange.reply_key[0] in _PROMPT:
             self._launch(exchange)
         else:
             self._waiting.append(exchange)
@@ -63,17 +63,17 @@ class Exchanges:
 
     def await_broadcast(self, entry: QueuedPacket) -> Exchange:
         """Expect the reply to an entry that the transport is broadcasting."""
-        conversation = crtp.conversation(entry.packet)
-        exchange = Exchange(entry.packet, conversation, entry, 1, entry.posted_s, by_broadcast=True)
+        reply_key = crtp.reply_key(entry.packet)
+        exchange = Exchange(entry.packet, reply_key, entry, 1, entry.posted_s, by_broadcast=True)
         self._track(exchange)
         return exchange
 
-    def admit(self, packet: bytes) -> bool:
+    def match_reply(self, packet: bytes) -> bool:
         """Pair a packet from the drone with its request. False for a reply that nobody is waiting for."""
-        conversation = crtp.conversation(packet)
-        if conversation is None:
+        reply_key = crtp.reply_key(packet)
+        if reply_key is None:
             return True
-        asking = [exchange for exchange in self._in_flight if exchange.conversation == conversation]
+        asking = [exchange for exchange in self._in_flight if exchange.reply_key == reply_key]
         # Replies to equal commands cannot be told apart. If each answered only the oldest, then after one lost reply
         # the newest command would always be left waiting.
         for exchange in asking[:1] + [exchange for exchange in asking[1:] if exchange.delivered]:
@@ -81,7 +81,7 @@ class Exchanges:
             self._finish(exchange)
         return bool(asking)
 
-    def chase(self, now: float) -> None:
+    def resend_lost(self, now: float) -> None:
         """Send again, or give up on, what has had no reply."""
         for exchange in tuple(self._in_flight):
             if now - exchange.began_s > GIVE_UP_S:
@@ -96,9 +96,9 @@ class Exchanges:
         entry = exchange.entry
         if entry is None or not exchange.delivered or not exchange.may_repeat:
             return False
-        if not self._line.reliable:  # a slow way out means a slow way back
+        if not self._link.reliable:  # a slow way out means a slow way back
             return now - entry.delivered_s > _RESEND_S + 4 * (entry.delivered_s - entry.posted_s)
-        silence = self._line.heard_s - entry.delivered_s  # counts only time in which the drone could have replied
+        silence = self._link.heard_s - entry.delivered_s  # counts only time in which the drone could have replied
         if exchange.by_broadcast:
             return silence > _RESEND_S
         # An acknowledged high-level command has acted, and a repeat would restart the motion.
@@ -106,26 +106,26 @@ class Exchanges:
 
     def _fill_window(self) -> None:
         while self._waiting and len(self._in_flight) < WINDOW:
-            if any(other.conversation == self._waiting[0].conversation for other in self._in_flight):
+            if any(other.reply_key == self._waiting[0].reply_key for other in self._in_flight):
                 return  # their replies could not be told apart
             self._launch(self._waiting.popleft())
 
     def _launch(self, exchange: Exchange) -> None:
         exchange.began_s = self._clock.now()
-        if exchange.conversation is not None:
+        if exchange.reply_key is not None:
             self._track(exchange)
         self._post(exchange, exchange.began_s)
 
     def _post(self, exchange: Exchange, now: float) -> None:
         exchange.entry = QueuedPacket(exchange.packet, Kind.COMMAND, now)
         exchange.sendings += 1
-        self._line.post(exchange.entry)
+        self._link.post(exchange.entry)
 
     def _track(self, exchange: Exchange) -> None:
         self._in_flight.append(exchange)
-        self._line.awaiting_reply = True
+        self._link.awaiting_reply = True
 
     def _finish(self, exchange: Exchange) -> None:
         self._in_flight.remove(exchange)
         self._fill_window()
-        self._line.awaiting_reply = bool(self._in_flight)
+        self._link.awaiting_reply = bool(self._in_flight)

@@ -24,7 +24,7 @@ _SUPERVISED_S = 0.06  # a tick of the planner and one of the supervisor, which h
 class Motion:
     """A streamed setpoint outranks the on-board planner and stops it, until notify-stop releases the drone.
 
-    A release while the planner is stopped cuts the motors, so the command must arrive first. On a reliable line the
+    A release while the planner is stopped cuts the motors, so the command must arrive first. On a reliable link the
     order of the queue sees to that. On any other the release waits for the command's reply.
     """
 
@@ -69,15 +69,15 @@ class Motion:
 
     def release(self) -> None:
         self._streaming = False
-        for _ in range(1 if self._session.line.reliable else _RELEASES):
+        for _ in range(1 if self._session.link.reliable else _RELEASES):
             self._session.cf.commander.send_notify_setpoint_stop()
 
     def _order(self, request: Request, name: str, send: Callable[[], Exchange]) -> Task[Exchange]:
         session = self._session
         self.supersede()
-        session.line.outbox[Kind.SETPOINT].clear()
+        session.link.outbox[Kind.SETPOINT].clear()
         exchange = self._current = send()
-        in_order = session.line.reliable and not exchange.by_broadcast
+        in_order = session.link.reliable and not exchange.by_broadcast
         if in_order:
             self.release()
         code = (yield from session.reply_to(exchange, 4))[3]

@@ -1,4 +1,4 @@
-"""One cflib `Crazyflie` on one line, with none of cflib's threads or timers.
+"""One cflib `Crazyflie` on one link, with none of cflib's threads or timers.
 
 Everything happens in the caller's thread and on the flight's clock, so a dry run is repeatable and nothing can
 deadlock. Work of several steps is a generator (a `Task`) that yields while it waits for the drone.
@@ -16,7 +16,7 @@ from cflib.crtp.crtpstack import CRTPPacket
 from mqs_flight.flight.ports import Clock
 from mqs_flight.hardware.adapter import crtp
 from mqs_flight.hardware.adapter.exchanges import GIVE_UP_S, Exchange, Exchanges
-from mqs_flight.hardware.transport import Kind, Line, QueuedPacket
+from mqs_flight.hardware.transport import Kind, Link, QueuedPacket
 
 Result = TypeVar("Result")
 Task = Generator[None, None, Result]
@@ -36,14 +36,14 @@ class TaskError(Exception):
         self.code = code
 
 
-class LineDriver(CRTPDriver):
+class LinkDriver(CRTPDriver):
     """The link driver under cflib. It only queues."""
 
-    def __init__(self, line: Line, exchanges: Exchanges, clock: Clock) -> None:
+    def __init__(self, link: Link, exchanges: Exchanges, clock: Clock) -> None:
         super().__init__()
         self.needs_resending = False  # Exchanges does that
         self.diverted: list[bytes] | None = None  # while set, packets go here instead
-        self._outbox, self._exchanges, self._now = line.outbox, exchanges, clock.now
+        self._outbox, self._exchanges, self._now = link.outbox, exchanges, clock.now
 
     def send_packet(self, pk: CRTPPacket) -> None:
         raw = pk.header.to_bytes() + pk.data
@@ -55,16 +55,16 @@ class LineDriver(CRTPDriver):
             self._exchanges.send(raw)
 
     def close(self) -> None:
-        """The line is the transport's to close."""
+        """The link is the transport's to close."""
 
 
 class Session:
-    def __init__(self, line: Line, clock: Clock) -> None:
-        self.line, self.clock = line, clock
-        self.exchanges = Exchanges(line, clock)
+    def __init__(self, link: Link, clock: Clock) -> None:
+        self.link, self.clock = link, clock
+        self.exchanges = Exchanges(link, clock)
         self.arrived_s = clock.now()  # of the packet being handled
         self.withheld: bytes | None = None  # a table's size and checksum, kept from cflib until we have the table
-        self._driver = LineDriver(line, self.exchanges, clock)
+        self._driver = LinkDriver(link, self.exchanges, clock)
         self.cf = Crazyflie()
         self.cf.link = self._driver  # given to the constructor or to open_link, it would start the receiving thread
         self.cf.state = State.CONNECTED
@@ -73,17 +73,17 @@ class Session:
         self.cf.connected.callbacks.clear()  # one of them starts the ping thread
 
     def pump(self, now: float) -> None:
-        inbox = self.line.inbox
+        inbox = self.link.inbox
         for _ in range(len(inbox)):
             packet, self.arrived_s = inbox.popleft()
-            if not self.exchanges.admit(packet):
+            if not self.exchanges.match_reply(packet):
                 continue
             if packet[0] & crtp.ROUTE_MASK not in (crtp.LOG_TABLE, crtp.PARAMETER_TABLE):
                 self.dispatch(packet)
             elif packet[1] == crtp.TABLE_INFO:
                 self.withheld = packet
-        if self.line.awaiting_reply:
-            self.exchanges.chase(now)
+        if self.link.awaiting_reply:
+            self.exchanges.resend_lost(now)
 
     def dispatch(self, packet: bytes) -> None:
         """Hand a packet to cflib's callbacks, as its receiving thread would."""

@@ -105,11 +105,11 @@ class CflibSwarm:
         try:
             for index in range(len(self._drones)):
                 if connection := self._ready(index):
-                    _take_leave(connection, index in airborne)
+                    _prepare_to_close(connection, index in airborne)
             self._drain()
         finally:
             for drone in self._drones:
-                drone.hang_up("the link was closed")
+                drone.disconnect("the link was closed")
             self._transport.close()
 
     def _ready(self, index: int) -> Connection | None:
@@ -120,7 +120,7 @@ class CflibSwarm:
         now = self._clock.now()
         for index in indices:
             if connection := self._ready(index):
-                connection.line.post(QueuedPacket(packet, kind, now))
+                connection.link.post(QueuedPacket(packet, kind, now))
         self._transport.wake()
 
     def _start_entries(self, indices: Sequence[int]) -> dict[int, QueuedPacket]:
@@ -149,7 +149,7 @@ class CflibSwarm:
                 return
 
 
-def _take_leave(connection: Connection, airborne: bool) -> None:
+def _prepare_to_close(connection: Connection, airborne: bool) -> None:
     """What `Crazyflie.close_link` does, mended.
 
     Its zero-thrust setpoint drops a flying drone. On the ground it keeps the priority of a stream, so that the next
@@ -159,7 +159,7 @@ def _take_leave(connection: Connection, airborne: bool) -> None:
     connection.run(connection.join_leaders(False), Request())
     if not airborne:
         connection.motion.supersede()
-        connection.line.outbox[Kind.SETPOINT].clear()
+        connection.link.outbox[Kind.SETPOINT].clear()
         connection.session.cf.commander.send_setpoint(0, 0, 0, 0)
         connection.motion.release()
     # Lines deliver in order, so the reply to this shows that all before it has arrived.

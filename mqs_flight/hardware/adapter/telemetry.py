@@ -68,9 +68,9 @@ class TelemetryBlock:
     def is_lost(self) -> bool:
         if self._config is None or self._creating:
             return False
-        line = self._session.line
-        due_s = max(self._expected_s, line.returned_s) if line.outage_s < _DELETED_S else self._expected_s
-        return line.heard_s - due_s > _MISSING_S + self._config.period * _STEP_S
+        link = self._session.link
+        due_s = max(self._expected_s, link.returned_s) if link.outage_s < _DELETED_S else self._expected_s
+        return link.heard_s - due_s > _MISSING_S + self._config.period * _STEP_S
 
     def create(self) -> Task[None]:
         session, log = self._session, self._session.cf.log
@@ -107,7 +107,7 @@ class TelemetryBlock:
     def _run(self, config: LogConfig, steps: int) -> None:
         config.period = steps
         config.start()
-        self._session.line.telemetry_hz = 1 / (steps * _STEP_S)
+        self._session.link.telemetry_hz = 1 / (steps * _STEP_S)
         self._changed_s = self._session.clock.now()
 
     def _receive(self, stamp_ms: int, values: Mapping[str, int], config: LogConfig) -> None:
@@ -120,7 +120,7 @@ class TelemetryBlock:
         self.newest = Telemetry(
             now, uptime_s, position, velocity, (qx, qy, qz, qw), millivolts / 1000, supervisor, sampled_s, deck
         )
-        if config.started and config is self._config and not self._session.line.catching_up:
+        if config.started and config is self._config and not self._session.link.catching_up:
             self._pace(config, now, now - sampled_s)
 
     def _pace(self, config: LogConfig, now: float, queued_s: float) -> None:

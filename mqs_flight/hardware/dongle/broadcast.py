@@ -7,7 +7,7 @@ from typing import NamedTuple
 from mqs_flight.hardware.dongle import packed_poses
 from mqs_flight.hardware.dongle.peer import SLACK_S, Peer, Transmission
 from mqs_flight.hardware.dongle.usb_driver import Target
-from mqs_flight.hardware.transport import Kind, Line, QueuedPacket
+from mqs_flight.hardware.transport import Kind, Link, QueuedPacket
 from mqs_flight.planning.radio.air_time import (
     BACKUP_KEEP_ALIVE_S,
     BROADCAST_KEEP_ALIVE_FROM,
@@ -23,12 +23,12 @@ COPIES = 3
 
 class Broadcast(NamedTuple):
     transmission: Transmission
-    entries: Sequence[tuple[Line, QueuedPacket]] = ()  # delivered once it is out
+    entries: Sequence[tuple[Link, QueuedPacket]] = ()  # delivered once it is out
 
 
 class BroadcastGroup:
     def __init__(self, target: Target, size: int) -> None:
-        """`size` counts the fleet's drones on the channel, whether or not their lines are open."""
+        """`size` counts the fleet's drones on the channel, whether or not their links are open."""
         self._target, self._size = target._replace(address=BROADCAST_ADDRESS), size
         self._peers: dict[int, Peer] = {}  # by fleet index; whoever last had a pose comes last
         self._waiting: dict[int, float] = {}  # the deadlines of poses, earliest first
@@ -47,25 +47,25 @@ class BroadcastGroup:
         """Give new poses a deadline. One that replaces a waiting one keeps its place in the queue."""
         deadline, waiting = now + SLACK_S[Kind.POSE], self._waiting
         for index, peer in self._peers.items():
-            if peer.line.outbox[Kind.POSE]:
+            if peer.link.outbox[Kind.POSE]:
                 waiting.setdefault(index, deadline)
         self.due_s = next(iter(waiting.values()), math.inf)
 
     def poses(self, now: float) -> Broadcast | None:
         """A packet of the poses that have waited longest; None if they were all stale or could not be packed."""
         records: list[bytes] = []
-        entries: list[tuple[Line, QueuedPacket]] = []
+        entries: list[tuple[Link, QueuedPacket]] = []
         for index in list(self._waiting):
             peer = self._peers[index]
-            if entries and not _same_kind(peer.line, entries[0][1]):
+            if entries and not _same_kind(peer.link, entries[0][1]):
                 continue
             del self._waiting[index]
             self._peers[index] = self._peers.pop(index)
-            entry = peer.line.take_kind(Kind.POSE, now)
+            entry = peer.link.take_kind(Kind.POSE, now)
             record = entry and packed_poses.item(peer.target.address[-1], entry.packet)
             if entry and record and (not records or len(record) == len(records[0])):
                 records.append(record)
-                entries.append((peer.line, entry))
+                entries.append((peer.link, entry))
                 if len(records) == packed_poses.capacity(record):
                     break
         self.due_s, self.tried_s = next(iter(self._waiting.values()), math.inf), now
@@ -79,7 +79,7 @@ class BroadcastGroup:
         if now < self._keep_alive_s:
             return None
         self._keep_alive_s = now + BROADCAST_KEEP_ALIVE_S
-        entries = [entry for peer in self._peers.values() if (entry := peer.line.keep_alive(now))]
+        entries = [entry for peer in self._peers.values() if (entry := peer.link.keep_alive(now))]
         for_all = len(entries) == self._size
         for peer in self._peers.values():
             peer.uplink.keep_alive_s = BACKUP_KEEP_ALIVE_S if for_all else KEEP_ALIVE_S
@@ -87,7 +87,7 @@ class BroadcastGroup:
 
     def command(self, entries: Mapping[int, QueuedPacket]) -> list[Broadcast]:
         """The copies of one command, if any of these drones is here."""
-        here = [(peer.line, entries[index]) for index, peer in self._peers.items() if index in entries]
+        here = [(peer.link, entries[index]) for index, peer in self._peers.items() if index in entries]
         if not here:
             return []
         copy = Broadcast(Transmission(self._target, here[0][1].packet, False))
@@ -102,6 +102,6 @@ class BroadcastGroup:
         return [Broadcast(Transmission(self._target, packet, False))] * COPIES
 
 
-def _same_kind(line: Line, entry: QueuedPacket) -> bool:
+def _same_kind(link: Link, entry: QueuedPacket) -> bool:
     """Poses and bare positions cannot share a packet. The copy guards against the thread that posts."""
-    return all(len(waiting.packet) == len(entry.packet) for waiting in line.outbox[Kind.POSE].copy())
+    return all(len(waiting.packet) == len(entry.packet) for waiting in link.outbox[Kind.POSE].copy())

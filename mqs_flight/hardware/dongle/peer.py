@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from mqs_flight.hardware.dongle.usb_driver import Target
-from mqs_flight.hardware.transport import NULL_PACKET, Kind, Line, QueuedPacket
+from mqs_flight.hardware.transport import NULL_PACKET, Kind, Link, QueuedPacket
 from mqs_flight.hardware.uplink import Uplink
 from mqs_flight.model.radio import IDLE_POLL_HZ, POLLS_PER_TELEMETRY
 
@@ -36,11 +36,11 @@ def _for_radio_chip(packet: bytes) -> bool:
 class Peer:
     """One drone on the scheduled link."""
 
-    def __init__(self, line: Line, target: Target, unicast_poses: bool) -> None:
-        self.line, self.target = line, target
-        self.uplink = Uplink(line, self._take)
+    def __init__(self, link: Link, target: Target, unicast_poses: bool) -> None:
+        self.link, self.target = link, target
+        self.uplink = Uplink(link, self._take)
         kinds = [kind for kind in SLACK_S if unicast_poses or kind is not Kind.POSE]
-        self._queues = [(kind, line.outbox[kind], SLACK_S[kind]) for kind in kinds]
+        self._queues = [(kind, link.outbox[kind], SLACK_S[kind]) for kind in kinds]
         self._deadlines: dict[Kind, float] = {}  # a setpoint that replaces a waiting one keeps its place in the queue
         self.due_s = math.inf  # the deadline of its most urgent traffic
         self.stopped = False  # it has been told to make an emergency stop
@@ -57,7 +57,7 @@ class Peer:
 
     @property
     def next_poll_s(self) -> float:
-        expecting = self.line.awaiting_reply or self.line.catching_up
+        expecting = self.link.awaiting_reply or self.link.catching_up
         return min(self._poll_s, self.tried_s + _REPLY_POLL_S) if expecting else self._poll_s
 
     @property
@@ -66,15 +66,15 @@ class Peer:
 
     def notice(self, now: float) -> None:
         """Bring the deadline forward for whatever waits."""
-        line, due_s = self.line, self.due_s
+        link, due_s = self.link, self.due_s
         for kind, waiting, slack in self._queues:
             if waiting and (deadline := self._deadlines.setdefault(kind, now + slack)) < due_s:
                 due_s = deadline
-        if line.outbox[Kind.EMERGENCY]:
+        if link.outbox[Kind.EMERGENCY]:
             self.stopped, due_s = True, EMERGENCY_DUE
         elif self._handshakes_left or not self.uplink.settled:
             due_s = min(due_s, now + SLACK_S[Kind.SETPOINT])
-        elif line.keep_alive(now, self.uplink.keep_alive_s):
+        elif link.keep_alive(now, self.uplink.keep_alive_s):
             due_s = min(due_s, now + KEEP_ALIVE_SLACK_S)
         elif due_s == math.inf and now >= self.next_poll_s:
             due_s = now + POLL_SLACK_S
@@ -86,7 +86,7 @@ class Peer:
             return Transmission(self.target, _SAFELINK_ON, True)
         entry = self.uplink.choose(now)
         self._sent = packet = entry.packet if entry else NULL_PACKET
-        if self.line.reliable:
+        if self.link.reliable:
             packet = bytes((packet[0] & 0xF3 | self._bits,)) + packet[1:]
         return Transmission(self.target, packet, True)
 
@@ -100,7 +100,7 @@ class Peer:
             return
         self._count_poll(now)
         if self._handshakes_left:
-            self._shake_hands(answer, now)
+            self._handshake(answer, now)
         elif not _for_radio_chip(self._sent):
             self._bits ^= _UP_BIT
             if answer and answer[0] & _DOWN_BIT == self._bits & _DOWN_BIT:
@@ -108,24 +108,24 @@ class Peer:
 
     def _take(self, now: float) -> QueuedPacket | None:
         deadlines = self._deadlines
-        if self.line.outbox[Kind.COMMAND]:  # no setpoint may overtake one
+        if self.link.outbox[Kind.COMMAND]:  # no setpoint may overtake one
             deadlines.pop(Kind.COMMAND, None)
-            return self.line.take_kind(Kind.COMMAND, now)
+            return self.link.take_kind(Kind.COMMAND, now)
         while deadlines:
             kind = min(deadlines, key=deadlines.__getitem__)
             del deadlines[kind]
-            if entry := self.line.take_kind(kind, now):
+            if entry := self.link.take_kind(kind, now):
                 return entry
         return None
 
-    def _shake_hands(self, answer: bytes, now: float) -> None:
+    def _handshake(self, answer: bytes, now: float) -> None:
         """The radio chip echoes the request, though not twice running. One that never does has no safelink."""
         self._handshakes_left = 0 if answer == _SAFELINK_ON else self._handshakes_left - 1
         if not self._handshakes_left:
-            self.line.reliable = answer == _SAFELINK_ON
-        self.line.heard(None, now)
+            self.link.reliable = answer == _SAFELINK_ON
+        self.link.heard(None, now)
 
     def _count_poll(self, now: float) -> None:
         """Every exchange is a poll too. One that comes late brings the next forward, so that the rate holds."""
-        period = 1 / max(IDLE_POLL_HZ, POLLS_PER_TELEMETRY * self.line.telemetry_hz)
+        period = 1 / max(IDLE_POLL_HZ, POLLS_PER_TELEMETRY * self.link.telemetry_hz)
         self._poll_s = min(max(self._poll_s + period, now), now + period)

@@ -12,7 +12,7 @@ from operator import attrgetter
 from mqs_flight.hardware.dongle.broadcast import Broadcast, BroadcastGroup
 from mqs_flight.hardware.dongle.peer import EMERGENCY_DUE, Peer, Transmission
 from mqs_flight.hardware.dongle.usb_driver import Target
-from mqs_flight.hardware.transport import Kind, Line, QueuedPacket
+from mqs_flight.hardware.transport import Kind, Link, QueuedPacket
 
 # An exchange with a silent drone takes three or four times as long as a good one. Each is tried this often, ...
 PROBE_S = 0.02
@@ -44,9 +44,9 @@ class Scheduler:
         self._probed_s = -math.inf
         self._returned_s = -math.inf  # when a silent drone last answered again
 
-    def attach(self, index: int, line: Line) -> None:
+    def attach(self, index: int, link: Link) -> None:
         self.detach(index)
-        peer = self._peers[index] = Peer(line, self._targets[index], unicast_poses=not self._inline)
+        peer = self._peers[index] = Peer(link, self._targets[index], unicast_poses=not self._inline)
         if self._inline:
             self._groups[peer.target.channel].join(index, peer)
         self._sort_out()
@@ -68,7 +68,7 @@ class Scheduler:
         for peer in self._peers.values():
             peer.notice(now)
             if peer.due_s == EMERGENCY_DUE and self._inline:
-                stop = peer.line.outbox[Kind.EMERGENCY][0]
+                stop = peer.link.outbox[Kind.EMERGENCY][0]
                 self._stops += self._groups[peer.target.channel].stop(stop.packet)
         for group in self._groups.values():
             group.notice(now)
@@ -99,8 +99,8 @@ class Scheduler:
         """The outcome of the last transmission: the payload of its acknowledgement, or None."""
         current, self._current = self._current, None
         if isinstance(current, Broadcast):
-            for line, entry in current.entries:
-                line.delivered(entry, now)
+            for link, entry in current.entries:
+                link.delivered(entry, now)
         elif current:
             was_silent = current.silent
             current.finish(answer, now)

@@ -17,7 +17,7 @@ from mqs_flight.hardware.dongle.scheduler import Scheduler
 from mqs_flight.hardware.dongle.usb_driver import Target, UsbDongle
 from mqs_flight.hardware.interpreter import hasten_switching
 from mqs_flight.hardware.radios import RadioAddress, claim, locate, sharing_notes
-from mqs_flight.hardware.transport import Line, QueuedPacket
+from mqs_flight.hardware.transport import Link, QueuedPacket
 from mqs_flight.hardware.usb_port import DongleLostError
 from mqs_flight.model.errors import RefusedError
 from mqs_flight.model.fleet import Fleet
@@ -28,26 +28,26 @@ _LONGEST_IDLE_S = 0.02
 _CLOSE_S = 1.0
 
 
-class Carrier:
+class DongleWorker:
     """Runs one dongle. `step` belongs to one thread; the other methods may be called from any."""
 
     def __init__(self, number: int, dongle: UsbDongle, targets: Mapping[int, Target], now: Callable[[], float]) -> None:
         self.number, self.dongle, self._now = number, dongle, now
         self._scheduler = Scheduler(targets, dongle.inline)
         self._orders: deque[Callable[[], None]] = deque()  # for the scheduler, which only `step` may touch
-        self._lines: dict[int, Line] = {}
+        self._links: dict[int, Link] = {}
         self._look_s = -math.inf
         self.posted = False  # there may be new entries
         self.error = ""
 
-    def open(self, index: int) -> Line:
-        line = self._lines[index] = Line()
-        line.error, line.dongle_firmware = self.error, self.dongle.firmware
-        self._order(partial(self._scheduler.attach, index, line))
-        return line
+    def open(self, index: int) -> Link:
+        link = self._links[index] = Link()
+        link.error, link.dongle_firmware = self.error, self.dongle.firmware
+        self._order(partial(self._scheduler.attach, index, link))
+        return link
 
-    def hang_up(self, index: int) -> None:
-        self._lines.pop(index, None)
+    def disconnect(self, index: int) -> None:
+        self._links.pop(index, None)
         self._order(partial(self._scheduler.detach, index))
 
     def broadcast(self, entries: Mapping[int, QueuedPacket]) -> None:
@@ -73,15 +73,15 @@ class Carrier:
             self.fail(str(error))
             return math.inf
         if answer is None and self.dongle.failed:
-            for line in list(self._lines.values()):
-                line.usb_errors += 1
+            for link in list(self._links.values()):
+                link.usb_errors += 1
         scheduler.finish(answer, self._now())
         return None
 
     def fail(self, reason: str) -> None:
         self.error = f"Crazyradio {self.number} {reason}"
-        for line in list(self._lines.values()):
-            line.error = self.error
+        for link in list(self._links.values()):
+            link.error = self.error
 
     def _look(self, now: float) -> None:
         self.posted, self._look_s = False, now + _LOOK_S
@@ -95,7 +95,7 @@ class Carrier:
 
 
 class ScheduledTransport:
-    """All of a `Transport` but the motive power: a subclass calls each carrier's `step`."""
+    """All of a `Transport` but the motive power: a subclass calls each worker's `step`."""
 
     def __init__(
         self,
@@ -104,7 +104,7 @@ class ScheduledTransport:
         now: Callable[[int], Callable[[], float]],
     ) -> None:
         """`device` and `now` give the pyusb device and the time for a dongle's number. Raises RefusedError."""
-        carriers: dict[int, Carrier] = {}
+        workers: dict[int, DongleWorker] = {}
         with contextlib.ExitStack() as undo:
             for number in sorted({address.dongle for address in addresses}):
                 targets = {
@@ -114,38 +114,38 @@ class ScheduledTransport:
                 }
                 dongle = claim(number, partial(_open_dongle, device, number, targets))
                 undo.callback(dongle.close)
-                carriers[number] = Carrier(number, dongle, targets, now(number))
+                workers[number] = DongleWorker(number, dongle, targets, now(number))
             undo.pop_all()
-        self.carriers = list(carriers.values())
-        self._carrier_of = [carriers[address.dongle] for address in addresses]
-        fallbacks = [_fallback_note(carrier) for carrier in self.carriers if not carrier.dongle.inline]
+        self.workers = list(workers.values())
+        self._worker_of = [workers[address.dongle] for address in addresses]
+        fallbacks = [_fallback_note(worker) for worker in self.workers if not worker.dongle.inline]
         self.notes: tuple[str, ...] = (UNTESTED, *fallbacks, *sharing_notes(addresses))
 
-    def open(self, index: int) -> Line:
-        line = self._carrier_of[index].open(index)
+    def open(self, index: int) -> Link:
+        link = self._worker_of[index].open(index)
         self.wake()
-        return line
+        return link
 
-    def hang_up(self, index: int) -> None:
-        self._carrier_of[index].hang_up(index)
+    def disconnect(self, index: int) -> None:
+        self._worker_of[index].disconnect(index)
 
     def wake(self) -> None:
-        for carrier in self.carriers:
-            carrier.posted = True
+        for worker in self.workers:
+            worker.posted = True
 
     def broadcast(self, entries: Mapping[int, QueuedPacket]) -> bool:
-        carriers = [carrier for carrier in self.carriers if any(self._carrier_of[i] is carrier for i in entries)]
-        if not all(carrier.dongle.inline for carrier in carriers):
+        workers = [worker for worker in self.workers if any(self._worker_of[i] is worker for i in entries)]
+        if not all(worker.dongle.inline for worker in workers):
             return False
-        for carrier in carriers:
-            carrier.broadcast(dict(entries))
+        for worker in workers:
+            worker.broadcast(dict(entries))
         self.wake()
         return True
 
     def close(self) -> None:
-        for carrier in self.carriers:
-            carrier.fail("is closed")
-            carrier.dongle.close()
+        for worker in self.workers:
+            worker.fail("is closed")
+            worker.dongle.close()
 
 
 class ThreadedTransport(ScheduledTransport):
@@ -155,10 +155,10 @@ class ThreadedTransport(ScheduledTransport):
         super().__init__(addresses, device, lambda _: clock.now)
         self._clock, self._closing = clock, False
         # Unlike an Event, a SimpleQueue may be used by a signal handler that has interrupted another use of it.
-        self._bells: list[queue.SimpleQueue[None]] = [queue.SimpleQueue() for _ in self.carriers]
+        self._wakeups: list[queue.SimpleQueue[None]] = [queue.SimpleQueue() for _ in self.workers]
         self._threads = [
-            threading.Thread(target=self._serve, args=(carrier, bell), name=f"dongle {carrier.number}", daemon=True)
-            for carrier, bell in zip(self.carriers, self._bells, strict=True)
+            threading.Thread(target=self._serve, args=(worker, wakeup), name=f"dongle {worker.number}", daemon=True)
+            for worker, wakeup in zip(self.workers, self._wakeups, strict=True)
         ]
         self._restore_switching = hasten_switching()
         for thread in self._threads:
@@ -166,9 +166,9 @@ class ThreadedTransport(ScheduledTransport):
 
     def wake(self) -> None:
         super().wake()
-        for bell in self._bells:
-            if bell.empty():
-                bell.put(None)
+        for wakeup in self._wakeups:
+            if wakeup.empty():
+                wakeup.put(None)
 
     def close(self) -> None:
         self._closing = True
@@ -178,17 +178,17 @@ class ThreadedTransport(ScheduledTransport):
             thread.join(max(0.0, deadline - time.monotonic()))
         self._restore_switching()
 
-    def _serve(self, carrier: Carrier, bell: queue.SimpleQueue[None]) -> None:
+    def _serve(self, worker: DongleWorker, wakeup: queue.SimpleQueue[None]) -> None:
         try:
             while not self._closing:
-                if (idle_until := carrier.step()) is not None:
+                if (idle_until := worker.step()) is not None:
                     with contextlib.suppress(queue.Empty):
-                        bell.get(timeout=min(max(idle_until - self._clock.now(), 0.0), _LONGEST_IDLE_S))
-            carrier.fail("is closed")
+                        wakeup.get(timeout=min(max(idle_until - self._clock.now(), 0.0), _LONGEST_IDLE_S))
+            worker.fail("is closed")
         except Exception as error:  # the flight must hear of it, whatever it is
-            carrier.fail(f"stopped on an error in the scheduled link: {error!r}")
+            worker.fail(f"stopped on an error in the scheduled link: {error!r}")
         finally:
-            carrier.dongle.close()  # by this thread, since another could do it in the middle of a transfer
+            worker.dongle.close()  # by this thread, since another could do it in the middle of a transfer
 
 
 def open_scheduled(fleet: Fleet, clock: Clock) -> ThreadedTransport:
@@ -206,14 +206,14 @@ def _open_dongle(device: Callable[[int], Any], number: int, targets: Mapping[int
     return UsbDongle(device(number), {target.rate for target in targets.values()})
 
 
-def _fallback_note(carrier: Carrier) -> str:
-    dongle = carrier.dongle
+def _fallback_note(worker: DongleWorker) -> str:
+    dongle = worker.dongle
     if dongle.has_inline_mode:
         why, cure = "cannot use inline mode, which works only at 2M", "Set its drones to 2M"
     else:
         why, cure = "has no inline mode", "Use a Crazyradio 2.0 with firmware 5.1 or later"
     return (
-        f"Crazyradio {carrier.number} (firmware {dongle.firmware}) {why}, so the scheduled link falls back to changing "
+        f"Crazyradio {worker.number} (firmware {dongle.firmware}) {why}, so the scheduled link falls back to changing "
         f"address for each drone: under half the packets, no broadcast, and the leaders start one by one. {cure} for "
         "the full rate."
     )

@@ -1,16 +1,16 @@
-"""A line on which nothing is acknowledged."""
+"""A link on which nothing is acknowledged."""
 
 import math
 from collections.abc import Iterator
 
 from mqs_flight.hardware.adapter import crtp
-from mqs_flight.hardware.transport import SPARE_KEEP_ALIVE_S, Kind, Line
+from mqs_flight.hardware.transport import SPARE_KEEP_ALIVE_S, Kind, Link
 
 PING_S = 0.03  # between pings to a silent drone; a few may be lost before it looks dead
 _IDLE_S = 0.25  # the longest that we stay silent ourselves: after 1 s a drone deletes its log blocks
 
 
-class DatagramLine(Line):
+class DatagramLink(Link):
     """Only replies show that the drone is there, so it is pinged whenever it has been quiet."""
 
     def __init__(self) -> None:

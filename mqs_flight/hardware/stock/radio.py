@@ -19,8 +19,8 @@ from cflib.crtp.radiodriver import RadioDriver, RadioManager, _RadioDriverThread
 
 from mqs_flight.flight.ports import Clock
 from mqs_flight.hardware.radios import RadioAddress, claim, firmware_version
-from mqs_flight.hardware.stock.link import StockLink
-from mqs_flight.hardware.transport import NULL_PACKET, Kind, Line
+from mqs_flight.hardware.stock.driver import StockDriver
+from mqs_flight.hardware.transport import NULL_PACKET, Kind, Link
 from mqs_flight.hardware.uplink import TurnUplink
 from mqs_flight.hardware.usb_port import DongleLostError, UsbPort
 
@@ -32,33 +32,33 @@ Ack = Any  # cflib's record of an acknowledgement, with `ack` and `data`; None a
 Setting = tuple[int, int, bytes]  # channel, data rate, address
 
 
-class RadioLink(StockLink):
+class StockRadioDriver(StockDriver):
     """Nothing waits in the driver's own queue, where a packet blocks its sender and is repeated however old it is."""
 
     def __init__(self, address: RadioAddress, dongle: "StockDongle", clock: Clock) -> None:
-        super().__init__(address.uri, Line(), RadioDriver(), clock)
+        super().__init__(address.uri, Link(), RadioDriver(), clock)
         self.setting: Setting = (address.channel, address.rate, address.address)
-        self.line.error, self.line.dongle_firmware = dongle.error, firmware_version(dongle.usb_version)
+        self.link.error, self.link.dongle_firmware = dongle.error, firmware_version(dongle.usb_version)
         self.has_begun = False  # the driver has finished asking for safelink
-        self._dongle, self._uplink = dongle, TurnUplink(self.line)
+        self._dongle, self._uplink = dongle, TurnUplink(self.link)
         self._sequence = SimpleNamespace(_curr_up=0, _curr_down=0)  # safelink's bits, which cflib's code keeps
 
     def connect(self) -> None:
-        self._dongle.links[self.setting] = self
+        self._dongle.drivers[self.setting] = self
         super().connect()
-        self.driver._thread._in_queue = SimpleNamespace(put=lambda _: None)  # the line has had the packet already
+        self.cflib_driver._thread._in_queue = SimpleNamespace(put=lambda _: None)  # the link has had the packet already
 
     @property
     def must_stop(self) -> bool:
-        return bool(self.line.outbox[Kind.EMERGENCY]) and self.has_begun and not self.hung_up.is_set()
+        return bool(self.link.outbox[Kind.EMERGENCY]) and self.has_begun and not self.disconnected.is_set()
 
     def take_turn(self, radio: Any) -> Ack:
         """Use cflib's `Crazyradio`, which is set to this drone."""
-        self.has_begun, self.line.reliable = True, not self.driver.needs_resending
+        self.has_begun, self.link.reliable = True, not self.cflib_driver.needs_resending
         while True:
             entry = self._uplink.choose(self.clock.now())
             packet = array("B", entry.packet if entry else NULL_PACKET)
-            if self.line.reliable:
+            if self.link.reliable:
                 ack = _RadioDriverThread._send_packet_safe(self._sequence, radio, packet)
             else:
                 ack = radio.send_packet(packet)
@@ -76,7 +76,7 @@ class StockDongle:
 
     def __init__(self, number: int) -> None:
         self.number = number
-        self.links: dict[Setting, RadioLink] = {}  # the latest of each drone
+        self.drivers: dict[Setting, StockRadioDriver] = {}  # the latest of each drone
         self.error = ""  # why it is gone for good
         self._held = claim(number, partial(RadioManager.open, number))
         shared = RadioManager._radios[number]
@@ -84,17 +84,17 @@ class StockDongle:
         self._port = self._radio.handle = UsbPort(self._radio.dev)
         self.usb_version: int = self._radio.dev.bcdDevice
         self._channel, self._rate, self._address = 0, 0, b""  # as cflib's thread last asked
-        self._in_use, self._right_of_way = threading.Lock(), threading.Lock()
-        self._alarm: queue.SimpleQueue[bool] = queue.SimpleQueue()  # safe in a signal handler, unlike an Event
+        self._in_use, self._stop_priority = threading.Lock(), threading.Lock()
+        self._stop_requests: queue.SimpleQueue[bool] = queue.SimpleQueue()  # safe in a signal handler, unlike an Event
         threading.Thread(target=self._send_stops, name=f"emergency stop {number}", daemon=True).start()
 
     def wake(self) -> None:
-        if self._alarm.empty() and any(link.must_stop for link in list(self.links.values())):
-            self._alarm.put(True)
+        if self._stop_requests.empty() and self._waiting_to_stop():
+            self._stop_requests.put(True)
 
     def release(self, deadline: float) -> None:
         """`deadline` is on time.perf_counter."""
-        self._alarm.put(False)
+        self._stop_requests.put(False)
         self._held.close()
         shared = RadioManager._radios[self.number]
         while shared.is_alive() and shared._radio is self and time.perf_counter() < deadline:
@@ -120,13 +120,13 @@ class StockDongle:
         if self.error:
             time.sleep(_LOST_TURN_S)
         setting = (self._channel, self._rate, self._address)
-        link = self.links.get(setting)
-        with self._right_of_way:
+        driver = self.drivers.get(setting)
+        with self._stop_priority:
             self._in_use.acquire()
         try:
             if isinstance(packet, tuple):  # only the request for safelink is one
                 return self._use(setting, lambda radio: radio.send_packet(packet))
-            return self._use(setting, link.take_turn) if link and not link.hung_up.is_set() else None
+            return self._use(setting, driver.take_turn) if driver and not driver.disconnected.is_set() else None
         finally:
             self._in_use.release()
 
@@ -135,15 +135,18 @@ class StockDongle:
             self.error = self.error or f"Crazyradio {self.number} is closed"
             self._radio.close()
 
+    def _waiting_to_stop(self) -> list[StockRadioDriver]:
+        return [driver for driver in list(self.drivers.values()) if driver.must_stop]
+
     def _send_stops(self) -> None:
         """Emergency stops have this thread to themselves, so they go out whatever has become of cflib's threads."""
-        while self._alarm.get():
-            while not self.error and (links := [link for link in list(self.links.values()) if link.must_stop]):
-                with self._right_of_way, self._in_use:
-                    for link in links:
-                        if link.must_stop:
-                            self._use(link.setting, link.take_turn)
-                if any(link.must_stop for link in links):
+        while self._stop_requests.get():
+            while not self.error and (drivers := self._waiting_to_stop()):
+                with self._stop_priority, self._in_use:
+                    for driver in drivers:
+                        if driver.must_stop:
+                            self._use(driver.setting, driver.take_turn)
+                if any(driver.must_stop for driver in drivers):
                     time.sleep(_STOP_AGAIN_S)
 
     def _use(self, setting: Setting, exchange: Callable[[Any], Ack]) -> Ack:
@@ -170,12 +173,12 @@ class StockDongle:
             port.errors = 0
         else:  # a transfer that failed may have taken effect or not
             radio.current_channel = radio.current_datarate = radio.current_address = None
-            for link in list(self.links.values()):
-                link.line.usb_errors += 1
+            for driver in list(self.drivers.values()):
+                driver.link.usb_errors += 1
             port.recover(port.error)
         return ack
 
     def _fail(self, reason: str) -> None:
         self.error = f"Crazyradio {self.number} {reason}"
-        for link in list(self.links.values()):
-            link.line.error = self.error
+        for driver in list(self.drivers.values()):
+            driver.link.error = self.error

@@ -7,10 +7,10 @@ from urllib.parse import urlsplit
 from mqs_flight.flight.ports import Clock
 from mqs_flight.hardware.interpreter import hasten_switching
 from mqs_flight.hardware.radios import firmware_notes, locate, sharing_notes
-from mqs_flight.hardware.stock.link import StockLink
-from mqs_flight.hardware.stock.radio import RadioLink, StockDongle
-from mqs_flight.hardware.stock.udp import Sender, UdpLink
-from mqs_flight.hardware.transport import Line, QueuedPacket
+from mqs_flight.hardware.stock.driver import StockDriver
+from mqs_flight.hardware.stock.radio import StockDongle, StockRadioDriver
+from mqs_flight.hardware.stock.udp import Sender, StockUdpDriver
+from mqs_flight.hardware.transport import Link, QueuedPacket
 from mqs_flight.model.errors import RefusedError
 from mqs_flight.model.fleet import Fleet, FleetDrone
 
@@ -24,7 +24,7 @@ class StockTransport:
         self._fleet, self._clock = fleet, clock
         self._addresses = locate(fleet)
         self._hosts = {index: _host(drone) for index, drone in enumerate(fleet.drones) if not self._addresses[index]}
-        self._links: dict[int, StockLink] = {}  # the latest of each drone
+        self._drivers: dict[int, StockDriver] = {}  # the latest of each drone
         self._senders = {host: Sender(host) for host in set(self._hosts.values())}
         self._dongles: dict[int, StockDongle] = {}
         self._restore_switching = hasten_switching() if any(self._addresses) else lambda: None
@@ -37,20 +37,20 @@ class StockTransport:
         versions = {number: dongle.usb_version for number, dongle in self._dongles.items()}
         self.notes = firmware_notes(versions, fleet.dongle) + sharing_notes(self._addresses)
 
-    def open(self, index: int) -> Line:
-        link: StockLink
+    def open(self, index: int) -> Link:
+        driver: StockDriver
         if address := self._addresses[index]:
-            link = RadioLink(address, self._dongles[address.dongle], self._clock)
+            driver = StockRadioDriver(address, self._dongles[address.dongle], self._clock)
         else:
-            link = UdpLink(self._fleet.drones[index].uri, self._clock, self._senders[self._hosts[index]])
-        if not link.line.error:
-            link.start(self._links.get(index))
-            self._links[index] = link
-        return link.line
+            driver = StockUdpDriver(self._fleet.drones[index].uri, self._clock, self._senders[self._hosts[index]])
+        if not driver.link.error:
+            driver.start(self._drivers.get(index))
+            self._drivers[index] = driver
+        return driver.link
 
-    def hang_up(self, index: int) -> None:
-        if link := self._links.get(index):
-            link.hung_up.set()
+    def disconnect(self, index: int) -> None:
+        if driver := self._drivers.get(index):
+            driver.disconnected.set()
 
     def wake(self) -> None:
         for sender in self._senders.values():
@@ -63,12 +63,12 @@ class StockTransport:
 
     def close(self) -> None:
         deadline = time.perf_counter() + _CLOSE_S
-        for index in self._links:
-            self.hang_up(index)
+        for index in self._drivers:
+            self.disconnect(index)
         for sender in self._senders.values():
             sender.stop()
-        for link in self._links.values():
-            link.join(max(0.0, deadline - time.perf_counter()))
+        for driver in self._drivers.values():
+            driver.join(max(0.0, deadline - time.perf_counter()))
         while self._dongles:
             self._dongles.popitem()[1].release(deadline)
         self._restore_switching()

@@ -8,30 +8,30 @@ from cflib.crtp.crtpstack import CRTPPacket
 from cflib.crtp.udpdriver import UdpDriver
 
 from mqs_flight.flight.ports import Clock
-from mqs_flight.hardware.stock.datagrams import PING_S, DatagramLine
-from mqs_flight.hardware.stock.link import StockLink
+from mqs_flight.hardware.stock.datagrams import PING_S, DatagramLink
+from mqs_flight.hardware.stock.driver import StockDriver
 
 
-class UdpLink(StockLink):
+class StockUdpDriver(StockDriver):
     """Takes the place of the receiving thread's queue, so that packets are stamped as they arrive."""
 
-    line: DatagramLine
+    link: DatagramLink
 
     def __init__(self, uri: str, clock: Clock, sender: "Sender") -> None:
-        super().__init__(uri, DatagramLine(), UdpDriver(), clock)
+        super().__init__(uri, DatagramLink(), UdpDriver(), clock)
         self._sender = sender
 
     def connect(self) -> None:
         super().connect()
-        self.driver._thread._in_queue = self
+        self.cflib_driver._thread._in_queue = self
         self._sender.adopt(self)
 
     def put(self, pk: CRTPPacket) -> None:
-        self.line.heard(pk.header.to_bytes() + pk.data, self.clock.now())
+        self.link.heard(pk.header.to_bytes() + pk.data, self.clock.now())
 
     def flush(self) -> None:
-        for packet in self.line.outgoing(self.clock.now()):
-            self.driver.send_packet(CRTPPacket(packet[0], packet[1:]))
+        for packet in self.link.outgoing(self.clock.now()):
+            self.cflib_driver.send_packet(CRTPPacket(packet[0], packet[1:]))
 
     def join(self, timeout: float | None) -> None:
         """Nothing depends on a socket's being closed, and the driver takes up to 1 s over it."""
@@ -41,28 +41,29 @@ class Sender:
     """Serves the links to one host: a send blocks, if at all, because of the host, so the others carry on."""
 
     def __init__(self, host: str) -> None:
-        self._links: list[UdpLink] = []  # only its own thread touches this
-        self._mail: queue.SimpleQueue[UdpLink | bool] = queue.SimpleQueue()  # safe in a signal handler, unlike an Event
+        self._drivers: list[StockUdpDriver] = []  # only its own thread touches this
+        # Unlike an Event, a SimpleQueue is safe in a signal handler.
+        self._messages: queue.SimpleQueue[StockUdpDriver | bool] = queue.SimpleQueue()
         threading.Thread(target=self._serve, name=f"sender {host}", daemon=True).start()
 
-    def adopt(self, link: UdpLink) -> None:
-        self._mail.put(link)
+    def adopt(self, driver: StockUdpDriver) -> None:
+        self._messages.put(driver)
 
     def wake(self) -> None:
-        if self._mail.empty():
-            self._mail.put(True)
+        if self._messages.empty():
+            self._messages.put(True)
 
     def stop(self) -> None:
-        self._mail.put(False)
+        self._messages.put(False)
 
     def _serve(self) -> None:
         while True:
             with contextlib.suppress(queue.Empty):
-                letter = self._mail.get(timeout=PING_S / 2)
-                if letter is False:
+                message = self._messages.get(timeout=PING_S / 2)
+                if message is False:
                     return
-                if letter is not True:
-                    self._links.append(letter)
-            self._links = [link for link in self._links if not link.hung_up.is_set()]
-            for link in self._links:
-                link.flush()
+                if message is not True:
+                    self._drivers.append(message)
+            self._drivers = [driver for driver in self._drivers if not driver.disconnected.is_set()]
+            for driver in self._drivers:
+                driver.flush()

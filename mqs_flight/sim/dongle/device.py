@@ -15,7 +15,7 @@ import usb.core
 
 from mqs_flight.flight.ports import Clock
 from mqs_flight.model.radio import BITS_PER_SECOND, DONGLES
-from mqs_flight.sim.dongle.airspace import Airspace
+from mqs_flight.sim.dongle.medium import RadioMedium
 
 USB_VERSIONS = {"2.0": 0x0504, "2.0-legacy": 0x0500, "pa": 0x9955}  # bcdDevice
 _DATA_RATES = tuple(BITS_PER_SECOND)  # by code
@@ -23,7 +23,7 @@ _LONGEST_PACKET = 32
 _NO_CONTROL_S = 0.1  # a dongle that has made no control transfer for this long is not going to
 
 
-class OwnTime:
+class DongleClock:
     """A clock that only its dongle moves."""
 
     def __init__(self, start_s: float = 0.0) -> None:
@@ -37,12 +37,12 @@ class OwnTime:
 
 
 class MockDongle:
-    """`kind` is a key of `DONGLES`. With an `OwnTime` it never waits; with a `WallClock` it runs in real time."""
+    """`kind` is a key of `DONGLES`. With an `DongleClock` it never waits; with a `WallClock` it runs in real time."""
 
     idVendor, idProduct = 0x1915, 0x7777
 
-    def __init__(self, airspace: Airspace, kind: str, clock: Clock, serial_number: str = "4D4F434B00") -> None:
-        self._airspace, self._timing, self._clock = airspace, DONGLES[kind], clock
+    def __init__(self, medium: RadioMedium, kind: str, clock: Clock, serial_number: str = "4D4F434B00") -> None:
+        self._medium, self._timing, self._clock = medium, DONGLES[kind], clock
         self._is_pa = kind == "pa"
         self.bcdDevice, self.serial_number = USB_VERSIONS[kind], serial_number
         self.product = "Crazyradio PA USB Dongle" if self._is_pa else "Crazyradio 2.0"
@@ -131,7 +131,7 @@ class MockDongle:
         raise usb.core.USBTimeoutError("Operation timed out", errno=errno.ETIMEDOUT)
 
     def _suffer_fault(self) -> None:
-        if self.serves and self._airspace.usb_fails(self.serves):
+        if self.serves and self._medium.usb_fails(self.serves):
             raise usb.core.USBError("Pipe error", errno=errno.EPIPE)
 
     def _release(self, device: object) -> None:
@@ -188,9 +188,9 @@ class MockDongle:
         if self._settings_valid() and not self._carrier:
             for retries in range(self._retries + 1 if self._wants_ack else 1):
                 arrival = start + self._timing.exchange_time(sent, 0, retries, rate)
-                payload = self._airspace.transmit(arrival, self._channel, rate, self._address, packet)
+                payload = self._medium.transmit(arrival, self._channel, rate, self._address, packet)
                 if second:
-                    self._airspace.transmit(arrival, self._channel, rate, self._address, second)
+                    self._medium.transmit(arrival, self._channel, rate, self._address, second)
                 if payload is not None:
                     break
         payload = payload if self._wants_ack else None

@@ -7,8 +7,8 @@ from mqs_flight.hardware.radios import RadioAddress
 from mqs_flight.model.errors import RefusedError
 from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.radio import BITS_PER_SECOND, RadioBudget, RadioUri, parse_radio_uri
-from mqs_flight.sim.dongle.airspace import Airspace
-from mqs_flight.sim.dongle.device import MockDongle, OwnTime
+from mqs_flight.sim.dongle.device import DongleClock, MockDongle
+from mqs_flight.sim.dongle.medium import RadioMedium
 from mqs_flight.sim.lab import Lab
 
 _LEAST_IDLE_S = 1e-4  # about what it takes to wake a thread
@@ -29,9 +29,9 @@ class ScheduledAir(ScheduledTransport):
 
     def __init__(self, lab: Lab, fleet: Fleet, budget: RadioBudget, seed: int) -> None:
         uris = radio_uris(fleet)
-        self._lab, self._airspace = lab, Airspace(lab, uris, seed)
-        self._times = [OwnTime(lab.time) for _ in range(budget.radios)]
-        self.dongles = [MockDongle(self._airspace, fleet.dongle, time) for time in self._times]
+        self._lab, self._medium = lab, RadioMedium(lab, uris, seed)
+        self._times = [DongleClock(lab.time) for _ in range(budget.radios)]
+        self.dongles = [MockDongle(self._medium, fleet.dongle, time) for time in self._times]
         addresses = [
             RadioAddress(number, uri.channel, list(BITS_PER_SECOND).index(uri.data_rate), uri.address)
             for number, uri in zip(budget.radio_of, uris, strict=True)
@@ -47,19 +47,19 @@ class ScheduledAir(ScheduledTransport):
         An exchange that straddles that time is finished first. Its packet arrives that little early, at `until`, but
         the dongle stays busy for the whole of it.
         """
-        self._airspace.horizon_s = until
-        busy = [(self._times[carrier.number], carrier) for carrier in self.carriers]
-        for carrier in self.carriers:
-            carrier.posted = True
+        self._medium.horizon_s = until
+        busy = [(self._times[worker.number], worker) for worker in self.workers]
+        for worker in self.workers:
+            worker.posted = True
         while True:
-            time, carrier = busy[0] if len(busy) == 1 else min(busy, key=lambda pair: pair[0].t)
+            time, worker = busy[0] if len(busy) == 1 else min(busy, key=lambda pair: pair[0].t)
             if time.t >= until:
                 break
-            if (idle_until := carrier.step()) is not None:
+            if (idle_until := worker.step()) is not None:
                 time.t = min(max(idle_until, time.t + _LEAST_IDLE_S), until)
         self._lab.advance(until)
 
     def _reader(self, number: int) -> Callable[[], float]:
         """A dongle's time as the flight sees it: never ahead of the flight's own clock."""
-        time, airspace = self._times[number], self._airspace
-        return lambda: min(time.t, airspace.horizon_s)
+        time, medium = self._times[number], self._medium
+        return lambda: min(time.t, medium.horizon_s)

@@ -65,7 +65,7 @@ class FlightController:
         self._chosen = {name: self.parameters[name] for name in ("stabilizer.controller", "stabilizer.estimator")}
         self.supervisor = Supervisor(self.release, self._airframe.needs_arming, self.parameters, self.downlink.print)
         self.planner = Planner(self._estimate)
-        self._neglect_planner(np.zeros(GOAL_SIZE))
+        self._freeze_planner_origin(np.zeros(GOAL_SIZE))
         self.commander = Commander(
             self.release.protocol, self.vehicles, self.index, self.planner, self.supervisor, self._remark
         )
@@ -130,7 +130,7 @@ class FlightController:
     def tick(self, uptime_s: float) -> None:
         """Call every TICK_S."""
         now = self.now_ms = self.now_ms + TICK_MS
-        self._attend_to_planner()
+        self._renew_planner_origin()
         self.commander.tick(uptime_s, TICK_MS)
         if now - self._supervised_ms >= SUPERVISOR_PERIOD_MS:
             self.supervise()
@@ -141,7 +141,7 @@ class FlightController:
         """Come to the state of a drone that has stood for a while."""
         for _ in range(3):
             self.supervise()
-        self._attend_to_planner()
+        self._renew_planner_origin()
 
     def supervise(self) -> None:
         vehicles, index, supervisor, now = self.vehicles, self.index, self.supervisor, self.now_ms
@@ -155,18 +155,18 @@ class FlightController:
             vehicles.allow_motors(index, supervisor.motors_allowed)
             self.high_level.blocked = not supervisor.can_fly
             if self.high_level.blocked:
-                self._neglect_planner(self.planner.origin().copy())
+                self._freeze_planner_origin(self.planner.origin().copy())
                 if self.planner.active:
                     self.planner.stop()
             self.commander.apply()
 
-    def _neglect_planner(self, origin: Floats) -> None:
+    def _freeze_planner_origin(self, origin: Floats) -> None:
         """Release 2026.08 asks the planner nothing while flight is not allowed, and takes commands again a tick before
         it next asks. One that comes in between starts from this origin."""
         if self.release.protocol >= 12:
             self.planner.stale_origin = origin
 
-    def _attend_to_planner(self) -> None:
+    def _renew_planner_origin(self) -> None:
         if self.supervisor.can_fly:
             self.planner.stale_origin = None
 

@@ -70,7 +70,7 @@ def test_one_lost_reply_never_stalls_a_connection(uris, prefix):
 
 def test_replies_that_come_twice_change_nothing():
     rig = Rig(udp_uris(1), packet_loss=0)
-    request, inbox = rig.drones[0].connect(), rig.drones[0].connection.line.inbox
+    request, inbox = rig.drones[0].connect(), rig.drones[0].connection.link.inbox
     rig.taps[0].down = lambda packet: inbox.append((packet, 0.0)) or packet
     assert rig.finish(request).ok
     assert len(rig.taps[0].packets(b"\x5d\x05")) == 1  # cflib resets the log each time that it hears the version
@@ -90,7 +90,7 @@ def test_garbage_from_a_drone_raises_nothing():
         for _ in range(10):
             header = chance.choice([0x20, 0x40, 0x50, 0x80, 0x90, 0xD0, chance.randrange(256)]) | chance.randrange(4)
             data = bytes(chance.choice([0, 1, 2, 3, chance.randrange(256)]) for _ in range(chance.randrange(8)))
-            drone.connection.line.heard(bytes([header]) + data, rig.clock.now())
+            drone.connection.link.heard(bytes([header]) + data, rig.clock.now())
         rig.tick()
     assert rig.finish(drone.start_telemetry(10)).ok
 

@@ -35,7 +35,7 @@ def turning(rig):
 def test_a_landed_brushless_ignores_a_bare_stop_but_not_ours(uris, link):
     rig, supervisor = just_stopped(uris, link=link, airframe="cf21bl", packet_loss=0)
     rig.until(lambda: supervisor.state is State.LANDED)
-    rig.drones[0].connection.line.post(QueuedPacket(crtp.EMERGENCY_STOP, Kind.EMERGENCY, rig.clock.now()))
+    rig.drones[0].connection.link.post(QueuedPacket(crtp.EMERGENCY_STOP, Kind.EMERGENCY, rig.clock.now()))
     rig.run(1)
     assert turning(rig)
     rig.swarm.emergency_stop()

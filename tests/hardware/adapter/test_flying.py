@@ -8,7 +8,7 @@ from unittest.mock import Mock
 import numpy as np
 import pytest
 
-from mqs_flight.hardware.adapter.session import LineDriver
+from mqs_flight.hardware.adapter.session import LinkDriver
 from tests.hardware.rig import Rig, glide, lose_first, radio_uris, udp_uris
 
 FULL_STATE, POSITION_SETPOINT, NOTIFY_STOP, ZERO_THRUST = b"\x7c\x06", b"\x7c\x07", b"\x7d", b"\x3c"
@@ -236,7 +236,7 @@ def test_a_command_repeated_after_a_lost_reply_is_answered():
 def test_an_interrupt_inside_cflib_does_not_stop_the_next_command(monkeypatch):
     rig = Rig(radio_uris(1)).connect()
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(LineDriver, "send_packet", Mock(side_effect=KeyboardInterrupt))
+        patch.setattr(LinkDriver, "send_packet", Mock(side_effect=KeyboardInterrupt))
         setpoint(rig, (0, 0, 1))()
     assert rig.finish(rig.drones[0].stop_motors()).ok
 

@@ -8,7 +8,7 @@ import pytest
 from mqs_flight.hardware.adapter.crtp import EMERGENCY_STOP, KEEP_ALIVE
 from mqs_flight.hardware.dongle.scheduler import Scheduler
 from mqs_flight.hardware.dongle.usb_driver import Target
-from mqs_flight.hardware.transport import Kind, Line, QueuedPacket
+from mqs_flight.hardware.transport import Kind, Link, QueuedPacket
 
 ALL, SAFELINK = "all", b"\xff\x05\x01"
 SETPOINT, COMMAND, START = b"\x7c\x06", b"\x8c\x08", b"\x8c\x0d"
@@ -28,13 +28,13 @@ class Table:
     def __init__(self, count, inline=True, channels=(80,)):
         targets = {i: Target(channels[i % len(channels)], 2, b"\xe7" * 4 + bytes([i + 1])) for i in range(count)}
         self.scheduler, self.now, self.deaf = Scheduler(targets, inline), 0.0, set()
-        self.lines = [Line() for _ in targets]
-        for index, line in enumerate(self.lines):
-            self.scheduler.attach(index, line)
+        self.links = [Link() for _ in targets]
+        for index, link in enumerate(self.links):
+            self.scheduler.attach(index, link)
         assert self.drain() == [(index, SAFELINK) for index in targets]
 
     def post(self, index, packet, kind):
-        self.lines[index].post(entry := QueuedPacket(packet, kind, self.now))
+        self.links[index].post(entry := QueuedPacket(packet, kind, self.now))
         return entry
 
     def step(self):
@@ -83,7 +83,7 @@ def test_packed_poses_are_the_firmwares_bytes():
         "6d09" + "01e803fefff401000000c0" + "02ff7f00000000000000c0",
         "6d09" + "03000000000000000000c0",
     ]
-    assert (table.last.target.address.hex(), [line.poses for line in table.lines]) == ("ffe7e7e7e7", [1, 1, 1])
+    assert (table.last.target.address.hex(), [link.poses for link in table.links]) == ("ffe7e7e7e7", [1, 1, 1])
 
 
 def test_positions_go_four_to_a_packet_and_apart_from_poses():
@@ -101,7 +101,7 @@ def test_positions_go_four_to_a_packet_and_apart_from_poses():
 def test_a_pose_that_cannot_be_packed_is_neither_clipped_nor_counted(packet):
     table = Table(1)
     table.post(0, packet, Kind.POSE)
-    assert (table.drain(), table.lines[0].poses) == ([], 0)
+    assert (table.drain(), table.links[0].poses) == ([], 0)
 
 
 def test_each_channel_has_its_own_broadcasts():
@@ -165,15 +165,15 @@ def test_a_stop_that_safelink_may_have_dropped_is_sent_again():
 
 
 def test_a_drone_without_safelink_is_marked_unreliable():
-    scheduler, line = Scheduler({0: Target(80, 2, b"\xe7" * 5)}, True), Line()
-    scheduler.attach(0, line)
-    line.post(QueuedPacket(COMMAND, Kind.COMMAND, 0.0))
+    scheduler, link = Scheduler({0: Target(80, 2, b"\xe7" * 5)}, True), Link()
+    scheduler.attach(0, link)
+    link.post(QueuedPacket(COMMAND, Kind.COMMAND, 0.0))
     scheduler.notice(0.0)
     sent = []
     while transmission := scheduler.next(0.0):
         sent.append(transmission.packet)
         scheduler.finish(b"", 0.0)
-    assert not line.reliable
+    assert not link.reliable
     assert sent[:11] == [SAFELINK] * 10 + [COMMAND]
 
 

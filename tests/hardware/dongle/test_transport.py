@@ -15,8 +15,8 @@ from mqs_flight.hardware.dongle.transport import open_scheduled
 from mqs_flight.hardware.dongle.usb_driver import UsbDongle
 from mqs_flight.hardware.transport import Kind, QueuedPacket
 from mqs_flight.model.errors import RefusedError
-from mqs_flight.sim.dongle.airspace import Airspace
-from mqs_flight.sim.dongle.device import MockDongle, OwnTime
+from mqs_flight.sim.dongle.device import DongleClock, MockDongle
+from mqs_flight.sim.dongle.medium import RadioMedium
 from tests.hardware.rig import Rig, glide, make_fleet, radio_uris, udp_uris
 from tests.hardware.stock.usb_lab import plugged_in, radio_loop
 from tests.hardware.waiting import eventually
@@ -36,8 +36,8 @@ def is_start(packet):
 def test_commands_and_replies_arrive_once_and_in_order_whatever_is_lost(seed, loss, dongle, outages):
     air = Air(radio_uris(2), dongle=dongle, loss=loss, seed=seed)
     air.run(1)
-    board, line = air.boards[0], air.lines[0]
-    line.awaiting_reply = True
+    board, link = air.boards[0], air.links[0]
+    link.awaiting_reply = True
     for number in range(30):
         board.reachable = number not in outages
         board.replies.append(bytes((0x5E, number)))
@@ -51,8 +51,8 @@ def test_commands_and_replies_arrive_once_and_in_order_whatever_is_lost(seed, lo
     assert [packet[1] for packet in board.packets(b"\x8c")] == list(range(30))
     setpoints = [packet[1] for packet in board.packets(b"\x7c")]
     assert setpoints == sorted(set(setpoints))
-    assert line.setpoints <= len(setpoints)
-    replies = [packet[1] for packet, _ in line.inbox]
+    assert link.setpoints <= len(setpoints)
+    replies = [packet[1] for packet, _ in link.inbox]
     assert replies == sorted(set(replies))
     assert len(replies) >= (30 if loss == 0 else 26)  # a retried power command costs the replies in its lost acks
 
@@ -75,8 +75,8 @@ def test_dead_drones_take_little_from_the_others_and_come_back(dead):
 
 def test_an_overloaded_dongle_starves_nobody_of_anything():
     air = Air(radio_uris(20), loss=0.02)
-    for line in air.lines:
-        line.telemetry_hz = 5
+    for link in air.links:
+        link.telemetry_hz = 5
     delivered = air.fly(3, 100, 100)
     assert min(delivered.setpoint_hz) > 0.8 * max(delivered.setpoint_hz) > 25
     assert min(delivered.pose_hz) > 15
@@ -86,8 +86,8 @@ def test_an_overloaded_dongle_starves_nobody_of_anything():
 @pytest.mark.parametrize(("telemetry_hz", "polls"), [(0, 20), (5, 20), (50, 75)])
 def test_polls_come_only_as_keep_alives_and_telemetry_need_them(telemetry_hz, polls):
     air = Air(radio_uris(2))
-    for line in air.lines:
-        line.telemetry_hz = telemetry_hz
+    for link in air.links:
+        link.telemetry_hz = telemetry_hz
     for board in air.boards:
         board.log.clear()
     air.fly(4, 100, 50, streamed=1)
@@ -183,15 +183,15 @@ def test_in_real_time_each_dongle_has_a_thread_and_one_unplugged_spares_the_othe
 
 
 def bare_dongles(count):
-    return [MockDongle(Airspace(ListeningLab(0), [], 1), "2.0", OwnTime()) for _ in range(count)]
+    return [MockDongle(RadioMedium(ListeningLab(0), [], 1), "2.0", DongleClock()) for _ in range(count)]
 
 
-def test_a_fault_in_the_driver_ends_the_lines_instead_of_vanishing_with_its_thread(monkeypatch):
+def test_a_fault_in_the_driver_ends_the_links_instead_of_vanishing_with_its_thread(monkeypatch):
     monkeypatch.setattr(UsbDongle, "exchange", lambda *_: 1 / 0)
     with plugged_in(bare_dongles(1)):
         transport = open_scheduled(make_fleet(radio_uris(1)), WallClock())
-    line = transport.open(0)
-    assert "ZeroDivisionError" in eventually(lambda: line.error)
+    link = transport.open(0)
+    assert "ZeroDivisionError" in eventually(lambda: link.error)
     transport.close()
 
 

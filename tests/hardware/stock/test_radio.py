@@ -33,12 +33,12 @@ def test_a_drone_that_answers_too_late_for_safelink_still_works():
         loop.until(lambda: loop.dongles[0].exchanges > 12)  # the driver asks for it ten times
         loop.taps[0].cut = False
         assert loop.finish(connecting).error == ""
-        assert not drone.connection.line.reliable
+        assert not drone.connection.link.reliable
         assert loop.finish(drone.upload(glide((0, 0, 1)))).error == ""
 
 
 def test_it_runs_with_safelink_and_without_cflibs_other_threads(loop):
-    assert all(drone.connection.line.reliable for drone in loop.drones)
+    assert all(drone.connection.link.reliable for drone in loop.drones)
     names = [thread.name for thread in threading.enumerate()]
     assert names.count("RadioDriverThread") == 8
     assert not {"ping_thread", "IncomingPacketHandlerThread", "ParamUpdaterThread"} & set(names)

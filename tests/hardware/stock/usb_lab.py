@@ -12,8 +12,8 @@ from mqs_flight.hardware.clock import WallClock
 from mqs_flight.hardware.station import open_swarm
 from mqs_flight.hardware.stock.transport import StockTransport
 from mqs_flight.model.radio import parse_radio_uri
-from mqs_flight.sim.dongle.airspace import Airspace
-from mqs_flight.sim.dongle.device import MockDongle, OwnTime
+from mqs_flight.sim.dongle.device import DongleClock, MockDongle
+from mqs_flight.sim.dongle.medium import RadioMedium
 from mqs_flight.sim.dongle.scheduled_air import radio_uris as addresses_of
 from tests.hardware.rig import TICK_S, Loop, TappedLab, make_fleet, make_lab
 from tests.hardware.waiting import eventually
@@ -35,8 +35,8 @@ def radio_loop(uris, dongles=1, link="stock", kind="2.0", **simulation):
     fleet = make_fleet(uris)
     lab = TappedLab(make_lab(fleet, **simulation))
     lab.advance(0.01)  # compiles, or loads, the physics before the clock starts
-    clock, airspace = WallClock(), Airspace(lab, [parse_radio_uri(uri) for uri in uris], 1)
-    devices = [MockDongle(airspace, kind, clock) for _ in range(dongles)]
+    clock, medium = WallClock(), RadioMedium(lab, [parse_radio_uri(uri) for uri in uris], 1)
+    devices = [MockDongle(medium, kind, clock) for _ in range(dongles)]
     for number, device in enumerate(devices):
         device.serves = range(number, len(uris), dongles)
     with plugged_in(devices), contextlib.closing(open_swarm(fleet, link, clock)) as swarm:
@@ -45,7 +45,7 @@ def radio_loop(uris, dongles=1, link="stock", kind="2.0", **simulation):
         yield loop
 
 
-class Lockstep(OwnTime):
+class Lockstep(DongleClock):
     """The dongle's time on an infinitely fast computer: it moves only when every other link has queued its packet,
     and it runs the flight's ticks on the way."""
 
@@ -76,11 +76,11 @@ class Lockstep(OwnTime):
 
 
 @contextlib.contextmanager
-def stock_lines(uris, kind="2.0", loss=0.0):
+def stock_links(uris, kind="2.0", loss=0.0):
     fleet, lab, clock = make_fleet(uris), ListeningLab(len(uris), loss), Lockstep(len(uris))
-    dongle = MockDongle(Airspace(lab, addresses_of(fleet), 1), kind, clock)
+    dongle = MockDongle(RadioMedium(lab, addresses_of(fleet), 1), kind, clock)
     with plugged_in([dongle]), contextlib.closing(StockTransport(fleet, clock)) as transport:
         clock.dongle, clock.transport, dongle.serves = dongle, transport, range(len(uris))
-        lines = [transport.open(index) for index in range(len(uris))]
-        eventually(lambda: all(line.heard_s > 0 for line in lines))
-        yield lines, clock, lab
+        links = [transport.open(index) for index in range(len(uris))]
+        eventually(lambda: all(link.heard_s > 0 for link in links))
+        yield links, clock, lab

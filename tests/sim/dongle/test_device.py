@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from mqs_flight.hardware.clock import WallClock
 from mqs_flight.model.radio import parse_radio_uri
-from mqs_flight.sim.dongle.airspace import Airspace
-from mqs_flight.sim.dongle.device import MockDongle, OwnTime
+from mqs_flight.sim.dongle.device import DongleClock, MockDongle
+from mqs_flight.sim.dongle.medium import RadioMedium
 from tests.hardware.rig import radio_uris
 from tests.sim.dongle.traffic import ListeningLab
 
@@ -24,9 +24,9 @@ SAFELINK = b"\xff\x05\x01"
 class Desk:
     def __init__(self, kind="2.0", loss=0.0, clock=None, uris=None):
         uris = uris or radio_uris(2)
-        self.lab, self.clock = ListeningLab(len(uris), loss), clock or OwnTime()
+        self.lab, self.clock = ListeningLab(len(uris), loss), clock or DongleClock()
         self.boards = self.lab.boards
-        self.usb = MockDongle(Airspace(self.lab, [parse_radio_uri(uri) for uri in uris], 1), kind, self.clock)
+        self.usb = MockDongle(RadioMedium(self.lab, [parse_radio_uri(uri) for uri in uris], 1), kind, self.clock)
         self.radio = Crazyradio(device=self.usb)
         self.radio.set_channel(80)
         self.radio.set_address(FIRST)

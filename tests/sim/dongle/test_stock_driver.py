@@ -12,11 +12,11 @@ from cflib.crtp.radiodriver import RadioDriver
 
 from mqs_flight.hardware.adapter.crtp import KEEP_ALIVE, LOAD
 from mqs_flight.hardware.transport import Kind
-from mqs_flight.sim.dongle.airspace import Airspace
 from mqs_flight.sim.dongle.device import MockDongle
+from mqs_flight.sim.dongle.medium import RadioMedium
 from mqs_flight.sim.dongle.scheduled_air import radio_uris as addresses_of
 from tests.hardware.rig import make_fleet, make_lab, radio_uris
-from tests.hardware.stock.usb_lab import Lockstep, plugged_in, stock_lines
+from tests.hardware.stock.usb_lab import Lockstep, plugged_in, stock_links
 from tests.hardware.waiting import eventually
 from tests.sim.dongle.traffic import Air, ListeningLab, Traffic
 
@@ -28,7 +28,7 @@ def test_a_plain_cflib_script_connects_and_sets_a_parameter(kind, request):
     CLASSES.insert(0, RadioDriver)
     request.addfinalizer(lambda: CLASSES.remove(RadioDriver))
     clock = Lockstep(1)
-    with plugged_in([MockDongle(Airspace(lab, addresses_of(fleet), 1), kind, clock)]):
+    with plugged_in([MockDongle(RadioMedium(lab, addresses_of(fleet), 1), kind, clock)]):
         cf = Crazyflie()
         cf.open_link(fleet.drones[0].uri)
         try:
@@ -43,7 +43,7 @@ def test_a_plain_cflib_script_connects_and_sets_a_parameter(kind, request):
 def test_under_heavy_loss_safelink_delivers_once_and_in_order_both_ways():
     fleet, lab = make_fleet(radio_uris(1)), ListeningLab(1, loss=0.35)
     board, driver, received = lab.boards[0], RadioDriver(), []
-    with plugged_in([MockDongle(Airspace(lab, addresses_of(fleet), 1), "2.0", Lockstep(1))]):
+    with plugged_in([MockDongle(RadioMedium(lab, addresses_of(fleet), 1), "2.0", Lockstep(1))]):
         driver.connect(fleet.drones[0].uri, None, pytest.fail)
         try:
             eventually(lambda: board.log)
@@ -72,8 +72,8 @@ def test_under_heavy_loss_safelink_delivers_once_and_in_order_both_ways():
     ids=["alone", "two, saturated", "three, as budgeted", "four, lossy", "eight", "two channels"],
 )
 def test_the_dry_runs_air_time_model_agrees_to_15_percent(uris, kind, loss, rate_hz):
-    with stock_lines(uris, kind, loss) as (lines, clock, _):
-        mock = clock.fly(Traffic(lines, rate_hz, rate_hz), 3)
+    with stock_links(uris, kind, loss) as (links, clock, _):
+        mock = clock.fly(Traffic(links, rate_hz, rate_hz), 3)
     model = Air(uris, "stock", kind, loss).fly(3, rate_hz, rate_hz)
     assert model.setpoint_hz == pytest.approx(mock.setpoint_hz, rel=0.15)
     assert model.pose_hz == pytest.approx(mock.pose_hz, rel=0.15)
@@ -82,12 +82,12 @@ def test_the_dry_runs_air_time_model_agrees_to_15_percent(uris, kind, loss, rate
 
 def test_a_dead_drone_among_eight_neither_stalls_nor_deadlocks_the_others():
     """For twice the hundred failures after which cflib reports the link lost, and then it comes back."""
-    with stock_lines(radio_uris(8)) as (lines, clock, lab):
-        before = clock.fly(Traffic(lines, 50, 50), 1.5)
+    with stock_links(radio_uris(8)) as (links, clock, lab):
+        before = clock.fly(Traffic(links, 50, 50), 1.5)
         lab.boards[0].reachable = False
-        during = clock.fly(Traffic(lines, 50, 50), 6)
+        during = clock.fly(Traffic(links, 50, 50), 6)
         lab.boards[0].reachable = True
-        after = clock.fly(Traffic(lines, 50, 50), 1.5)
+        after = clock.fly(Traffic(links, 50, 50), 1.5)
     assert during.setpoint_hz[0] < 0.5
     assert min(during.setpoint_hz[1:]) > 0.85 * np.mean(before.setpoint_hz)  # its retries take a little more air
     assert max(np.diff([t for t, _, _ in lab.boards[1].log[-250:]])) < 0.035  # one round of the eight
@@ -95,8 +95,8 @@ def test_a_dead_drone_among_eight_neither_stalls_nor_deadlocks_the_others():
 
 
 def test_after_an_outage_a_drone_first_hears_a_keep_alive_and_then_nothing_old():
-    with stock_lines(radio_uris(6)) as (lines, clock, lab):
-        traffic = Traffic(lines, 18, 18)
+    with stock_links(radio_uris(6)) as (links, clock, lab):
+        traffic = Traffic(links, 18, 18)
         tick = traffic.tick
 
         def with_an_outage(now):
@@ -112,4 +112,4 @@ def test_after_an_outage_a_drone_first_hears_a_keep_alive_and_then_nothing_old()
         assert 0.9 < max(np.diff(board.times(KEEP_ALIVE))) < 1.0
     streamed = traffic.posted[Kind.SETPOINT] + traffic.posted[Kind.POSE]
     assert np.nanmax([entry.delivered_s - entry.posted_s for entry in streamed]) < 0.07
-    assert sum(len(board.packets(LOAD)) for board in lab.boards) == sum(line.setpoints for line in lines) > 50
+    assert sum(len(board.packets(LOAD)) for board in lab.boards) == sum(link.setpoints for link in links) > 50

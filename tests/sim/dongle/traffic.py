@@ -1,4 +1,4 @@
-"""A flight's traffic, put straight on a transport's lines, and drones that only record it."""
+"""A flight's traffic, put straight on a transport's links, and drones that only record it."""
 
 import struct
 from collections import deque
@@ -68,27 +68,27 @@ class Delivered:
 class Traffic:
     """Paces setpoints, poses and keep-alives on the 100 Hz tick, as a flight does."""
 
-    def __init__(self, lines, setpoint_hz, pose_hz, streamed=None):
-        self.lines, self.ticks = lines, 0
-        followers = lines[-streamed:] if streamed else lines
+    def __init__(self, links, setpoint_hz, pose_hz, streamed=None):
+        self.links, self.ticks = links, 0
+        followers = links[-streamed:] if streamed else links
         self._streams = [
             (setpoint_hz, followers, LOAD, Kind.SETPOINT),
-            (pose_hz, lines, POSE, Kind.POSE),
-            (KEEP_ALIVE_HZ, lines, KEEP_ALIVE, Kind.KEEP_ALIVE),
+            (pose_hz, links, POSE, Kind.POSE),
+            (KEEP_ALIVE_HZ, links, KEEP_ALIVE, Kind.KEEP_ALIVE),
         ]
         self.posted = {kind: [] for kind in Kind}
-        self._before = np.array([(line.setpoints, line.poses) for line in lines])
+        self._before = np.array([(link.setpoints, link.poses) for link in links])
 
     def tick(self, now):
-        for rate, lines, packet, kind in self._streams:
+        for rate, links, packet, kind in self._streams:
             if int(self.ticks * TICK_S * rate + 1e-9) != int((self.ticks + 1) * TICK_S * rate + 1e-9):
-                for line in lines:
-                    line.post(entry := QueuedPacket(packet, kind, now))
+                for link in links:
+                    link.post(entry := QueuedPacket(packet, kind, now))
                     self.posted[kind].append(entry)
         self.ticks += 1
 
     def delivered(self):
-        counts = np.array([(line.setpoints, line.poses) for line in self.lines]) - self._before
+        counts = np.array([(link.setpoints, link.poses) for link in self.links]) - self._before
         delays = [
             np.nanmean([entry.delivered_s - entry.posted_s for entry in self.posted[kind]])
             for kind in (Kind.SETPOINT, Kind.POSE)
@@ -97,7 +97,7 @@ class Traffic:
 
 
 class Air:
-    """Open lines to listeners, over either link in virtual time."""
+    """Open links to listeners, over either link in virtual time."""
 
     def __init__(self, uris, link="scheduled", dongle="2.0", loss=0.0, seed=1):
         fleet = replace(make_fleet(uris), dongle=dongle)
@@ -105,7 +105,7 @@ class Air:
         self.boards = self.lab.boards
         self.budget = radio_budget(FlightSettings(link=link), len(uris), fleet)
         self.transport = (ScheduledAir if link == "scheduled" else StockAir)(self.lab, fleet, self.budget, seed)
-        self.lines = [self.transport.open(index) for index in range(len(uris))]
+        self.links = [self.transport.open(index) for index in range(len(uris))]
         self.run(0.5)
 
     @property
@@ -116,11 +116,11 @@ class Air:
         self.transport.run(self.now + seconds)
 
     def post(self, index, packet, kind=Kind.COMMAND):
-        self.lines[index].post(entry := QueuedPacket(packet, kind, self.now))
+        self.links[index].post(entry := QueuedPacket(packet, kind, self.now))
         return entry
 
     def fly(self, seconds, setpoint_hz, pose_hz, streamed=None):
-        traffic = Traffic(self.lines, setpoint_hz, pose_hz, streamed)
+        traffic = Traffic(self.links, setpoint_hz, pose_hz, streamed)
         for _ in range(round(seconds / TICK_S)):
             traffic.tick(self.now)
             self.run(TICK_S)

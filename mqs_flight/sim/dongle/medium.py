@@ -12,7 +12,7 @@ from mqs_flight.sim.lab import Lab
 _EVERYONE = b"\xff\xe7\xe7\xe7\xe7"  # every Crazyflie listens here too
 
 
-class Airspace:
+class RadioMedium:
     """Shared by all the mock dongles of a lab, from any thread."""
 
     def __init__(self, lab: Lab, uris: Sequence[RadioUri], seed: int) -> None:
