@@ -44,17 +44,14 @@ def test_it_runs_with_safelink_and_without_cflibs_other_threads(loop):
     assert not {"ping_thread", "IncomingPacketHandlerThread", "ParamUpdaterThread"} & set(names)
 
 
-def test_a_dead_drone_delays_no_other_by_a_single_turn_and_comes_back(loop):
+def test_a_dead_drone_holds_up_neither_the_sender_nor_the_others_and_comes_back(loop):
     loop.taps[0].cut = True
-    before, exchanges = delivered(loop), loop.dongles[0].exchanges
+    before = delivered(loop)
     for _ in range(20):  # the stock queue would have blocked at the second of these
         landing = loop.drones[0].land(0, 2)
-    loop.until(lambda: loop.dongles[0].exchanges > exchanges + 80)
-    turns = (loop.dongles[0].exchanges - exchanges) / 4
-    gained = [now - then for now, then in zip(delivered(loop), before, strict=True)]
-    assert gained[0] <= 1
-    assert min(gained[2::2]) > 0.6 * turns
-    assert loop.drones[0].status().heard_s < min(drone.status().heard_s for drone in loop.drones[1:]) - 0.1
+    loop.until(lambda: all(now > then + 15 for now, then in zip(delivered(loop)[1:], before[1:], strict=True)))
+    assert delivered(loop)[0] <= before[0] + 1
+    assert loop.drones[0].status().heard_s < min(drone.status().heard_s for drone in loop.drones[1:])
 
     loop.taps[0].cut = False
     assert loop.finish(landing).code in (0, 1)

@@ -11,7 +11,7 @@ from mqs_flight.hardware.station import open_swarm
 from mqs_flight.model.errors import InputError, RefusedError
 from mqs_flight.sim.serve import LabServer
 from tests.hardware.rig import PROFILE, Loop, TappedLab, glide, make_fleet, make_lab
-from tests.hardware.waiting import eventually
+from tests.hardware.waiting import eventually, patient_adapter
 
 EMERGENCY_STOP = b"\x6d\x03"
 
@@ -32,7 +32,7 @@ def loop():
         serving = threading.Thread(target=server.run, args=(lab, finished.is_set, lambda *_: None))
         serving.start()
         try:
-            with contextlib.closing(open_swarm(fleet, "stock", clock := WallClock())) as swarm:
+            with patient_adapter(), contextlib.closing(open_swarm(fleet, "stock", clock := WallClock())) as swarm:
                 loop = Loop(swarm, clock)
                 loop.taps = lab.boards
                 yield loop

@@ -16,7 +16,7 @@ from mqs_flight.sim.dongle.device import DongleClock, MockDongle
 from mqs_flight.sim.dongle.medium import RadioMedium
 from mqs_flight.sim.dongle.scheduled_air import radio_uris as addresses_of
 from tests.hardware.rig import TICK_S, Loop, TappedLab, make_fleet, make_lab
-from tests.hardware.waiting import eventually
+from tests.hardware.waiting import eventually, patient_adapter
 from tests.sim.dongle.traffic import ListeningLab
 
 
@@ -39,7 +39,7 @@ def radio_loop(uris, dongles=1, link="stock", kind="2.0", **simulation):
     devices = [MockDongle(medium, kind, clock) for _ in range(dongles)]
     for number, device in enumerate(devices):
         device.serves = range(number, len(uris), dongles)
-    with plugged_in(devices), contextlib.closing(open_swarm(fleet, link, clock)) as swarm:
+    with patient_adapter(), plugged_in(devices), contextlib.closing(open_swarm(fleet, link, clock)) as swarm:
         loop = Loop(swarm, clock)
         loop.lab, loop.taps, loop.dongles = lab, lab.boards, devices
         yield loop

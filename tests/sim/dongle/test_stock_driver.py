@@ -32,7 +32,7 @@ def test_a_plain_cflib_script_connects_and_sets_a_parameter(kind, request):
         cf = Crazyflie()
         cf.open_link(fleet.drones[0].uri)
         try:
-            eventually(lambda: cf.param.is_updated, seconds=120)
+            eventually(lambda: cf.param.is_updated)
             assert not cf.link.needs_resending  # safelink is on
             cf.param.set_value("ctrlMel.mass", 0.0625)
             eventually(lambda: float(cf.param.get_value("ctrlMel.mass")) == 0.0625)
