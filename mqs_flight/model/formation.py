@@ -64,5 +64,8 @@ class Formation:
         return np.linalg.solve(np.eye(self.count) - coupling * self.weight_matrix, np.ones(self.count))
 
     def worst_amplification(self, coupling: float = 1.0) -> Floats:
-        """(N,) |(I − κW)⁻¹| 1: the same for errors of any direction. It is larger only where weights are negative."""
-        return np.abs(np.linalg.inv(np.eye(self.count) - coupling * self.weight_matrix)).sum(axis=1)
+        """(N,) (I − κ|W|)⁻¹ 1: the same for errors of any direction and links of any delay.
+
+        It is larger only where weights are negative. Errors that cancel on two ways need not do so if one is slower.
+        """
+        return np.linalg.solve(np.eye(self.count) - coupling * np.abs(self.weight_matrix), np.ones(self.count))
