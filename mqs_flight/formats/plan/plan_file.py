@@ -66,7 +66,7 @@ def plan_summary(plan: Plan) -> dict[str, Any]:
         for index in range(formation.count)
     ]
     return {
-        "format": PLAN_FORMAT,
+        "format": _oldest_format(plan),
         "name": plan.name,
         "method": plan.method,
         "duration_s": plan.duration,
@@ -86,6 +86,11 @@ def plan_summary(plan: Plan) -> dict[str, Any]:
         "law_failure": plan.law_failure,
         "warnings": list(plan.warnings),
     }
+
+
+def _oldest_format(plan: Plan) -> int:
+    """A plan stays readable by an older mqs, unless that would miss a part of its meaning."""
+    return 2 if plan.scale_range != (1, 1) or plan.formation.position_indices or plan.law_failure else 1
 
 
 def plan_to_document(plan: Plan) -> dict[str, Any]:
@@ -170,7 +175,8 @@ def _formation(drones: list[StoredDrone], file: str | Path | None) -> Formation:
         indices if len(indices) == len(drones) else None,
     )
     try:
-        if np.isfinite(formation.barycentric).all() and np.isfinite(formation.amplification()).all():
+        derived = formation.barycentric, formation.amplification(), formation.worst_amplification()
+        if all(np.isfinite(numbers).all() for numbers in derived):
             return formation
     except np.linalg.LinAlgError:
         pass

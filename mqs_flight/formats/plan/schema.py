@@ -1,4 +1,4 @@
-"""What is read back from a stored plan, format 1. Keys that are not named here are derived, and ignored."""
+"""What is read back from a stored plan, of format 1 or 2. Keys that are not named here are derived, and ignored."""
 
 from typing import Annotated, Self
 
@@ -11,7 +11,7 @@ from mqs_flight.model.plan import Certificate
 from mqs_flight.model.radio import RadioBudget
 from mqs_flight.model.settings import Length, Positive
 
-PLAN_FORMAT = 1
+PLAN_FORMAT = 2  # adds scale_range, position_index and law_failure; their defaults are what format 1 means
 
 Polynomial = Annotated[list[float], Field(min_length=COEFFICIENTS, max_length=COEFFICIENTS)]
 

@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -36,6 +37,16 @@ def test_format_1_is_read_and_written_as_it_was_released(plan):
     assert_holds(written, released)
 
 
+def test_format_2_is_read_and_written_as_it_was_released():
+    """A square of side 1 m contracts to half its size."""
+    file = Path(__file__).with_name("version-2.json")
+    plan = load_plan(file)
+    listed = plan.positions(plan.duration)[np.argsort(plan.formation.position_indices)]
+    assert listed == pytest.approx(np.array([[-1, -1, 4], [1, -1, 4], [1, 1, 4], [-1, 1, 4]]) / 4, abs=1e-5)
+    assert plan.scale_range == (0.5, 1) and plan.formation.weights.min() == pytest.approx(-1)
+    assert_holds(json.loads(json.dumps(plan_to_document(plan))), json.loads(file.read_bytes()))
+
+
 def test_the_files_hold_the_whole_plan_and_the_bytes_that_are_uploaded(plan, tmp_path):
     arena = load_mission(write_mission(tmp_path, EVERY_KEY)).arena
     numbers = np.random.default_rng(0).normal(size=(1, 4, 8)).astype(np.float32)
@@ -62,7 +73,7 @@ def test_a_flight_that_diverged_is_still_valid_json(plan):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (PLAN_1.replace('"format": 1', '"format": 2'), "from a newer mqs"),
+        (PLAN_1.replace('"format": 1', '"format": 99'), "from a newer mqs"),
         (PLAN_1[:200], r"line \d+: not valid JSON"),
         ('{"verdict": "within"}', "is not a plan"),
         ("[" * 100_000, "is not a plan"),
