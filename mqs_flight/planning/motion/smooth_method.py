@@ -1,6 +1,7 @@
 """`method: smooth`: routes at any angle, flown without stopping wherever a stop is not asked for."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -31,27 +32,28 @@ class _Run(NamedTuple):
 def smooth_motion(mission: Mission, router: Router) -> Motion:
     containment = router.containment
     steps: list[Path | Move] = []
-    steady: list[Path] = []
+    found: dict[tuple[int, ...], list[Path]] = {}  # every lap flies the same paths
+    steady: dict[Path, bool] = {}
     warnings: list[str] = []
     for legs, station, hold_s in _runs(mission, router):
-        if len(legs) > 1 and mission.stations[legs[0] + 1].stop is False:
-            steady += (paths := _paths_without_stops(router, legs))
-            warnings += map(_stop_warning, paths[:-1])
-        else:
-            paths = _paths(router, [router.route(leg) for leg in legs])
-        steps += paths
+        if (key := tuple(map(router.first_flown, legs))) not in found:
+            if nonstop := len(legs) > 1 and mission.stations[legs[0] + 1].stop is False:
+                found[key] = _paths_without_stops(router, legs)
+                warnings += map(_stop_warning, found[key][:-1])
+            else:
+                found[key] = _paths(router, [router.route(leg) for leg in legs])
+            steady |= dict.fromkeys(found[key], nonstop)
+        steps += found[key]
         if hold_s:
             steps.append(hold(shape.positions(containment.leaders, router.stations[station]), hold_s))
 
     def moves(pace: Pace) -> list[Move]:
-        return [
-            timed_move(step, containment, pace, group, step in steady) if isinstance(step, Path) else step
-            for group, step in enumerate(steps)
-        ]
+        timed = {path: timed_move(path, containment, pace, is_steady) for path, is_steady in steady.items()}
+        return [replace(timed[step], group=k) if isinstance(step, Path) else step for k, step in enumerate(steps)]
 
     paths = [step for step in steps if isinstance(step, Path)]
     waypoints = np.vstack([router.stations[0], *(path.curve(path.corners[1:]) for path in paths)])
-    scales = shape.scale(np.vstack([router.stations, *(path.samples(containment) for path in paths)]))
+    scales = shape.scale(np.vstack([router.stations, *(path.samples(containment) for path in steady)]))
     scale_range = round(float(scales.min()), 9), round(float(scales.max()), 9)
     return Motion(waypoints[:, shape.CENTRE], moves, True, scale_range, tuple(dict.fromkeys(warnings)))
 

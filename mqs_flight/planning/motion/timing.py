@@ -24,7 +24,7 @@ _SLOWEST_CRUISE = 0.3  # of the usual speed: a corner that needs less is slowed 
 _LEAST_TRAVEL = 0.2  # of a path's length: a centre that moves less has no speed to keep steady
 
 
-def timed_move(path: Path, containment: Containment, pace: Pace, group: int, steady: bool) -> Move:
+def timed_move(path: Path, containment: Containment, pace: Pace, steady: bool) -> Move:
     """`steady` keeps the centre at one speed."""
     step = min(0.02 * containment.metric[-1], path.shortest_span / 3)
     count = int(np.clip(path.length / step, 200, 20_000))
@@ -50,7 +50,7 @@ def timed_move(path: Path, containment: Containment, pace: Pace, group: int, ste
         width = rates * ramp / 2 / u[1]
         speeds /= _widened(too_fast, width)
         accelerations /= _widened(too_hard, width)
-    return Move(times[-1] + ramp, lambda t: shape.positions(containment.leaders, curve(progress(t, 0))), group)
+    return Move(times[-1] + ramp, lambda t: shape.positions(containment.leaders, curve(progress(t, 0))), group=0)
 
 
 def _travel(configurations: Floats, u: Floats) -> Floats:

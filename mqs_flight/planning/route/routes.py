@@ -56,10 +56,13 @@ class Router:
             self._grids[body, cell] = SlackGrid(self.containment.arena, body, anchor, cell, self._region)
         return self._grids[body, cell]
 
+    def first_flown(self, leg: int) -> int:
+        """The same leg in the first lap that has it."""
+        return leg and (leg - 1) % len(self._mission.goals) + 1
+
     def route(self, leg: int) -> Floats:
         """(n, 7) with few corners, at any angle."""
-        first = leg and (leg - 1) % len(self._mission.goals) + 1  # the same leg in the first lap that has it
-        if first not in self._routes:
+        if (first := self.first_flown(leg)) not in self._routes:
             self._routes[first] = self._new_route(first)
         return self._routes[first] + (self.stations[leg] - self.stations[first])  # laps differ by whole turns
 

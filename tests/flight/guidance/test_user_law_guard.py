@@ -5,7 +5,7 @@ from mqs_flight.flight.guidance.user_law import UserLaw
 from tests.planning.scenes import formation
 
 PLANNED = np.stack([np.pad(formation().reference, ((0, 0), (0, 1)), constant_values=1), *np.zeros((2, 4, 3))])
-BUILT_IN = PLANNED + [[[0.01, 0, 0]], [[0, 0, 0]], [[0, 0, 0]]]
+BUILT_IN = PLANNED + np.diag([0.01, 0, 0])[:, None]
 
 
 def steered(law, t=1.0, usable=(True,) * 4, measured=PLANNED[0]):

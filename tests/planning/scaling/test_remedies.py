@@ -14,6 +14,7 @@ from mqs_flight.planning.scaling.arena import Room, refitted_arena
 from mqs_flight.planning.scaling.refit import Remedies, refitted
 from mqs_flight.planning.scaling.remedies import Fitter
 from tests.formats.mission_examples import EVERY_KEY, write_mission
+from tests.planning.scenes import checked_plan
 
 ROOM = Room(8, 6, 2.5)
 
@@ -103,3 +104,16 @@ def test_what_is_written_is_what_was_checked(tmp_path):
     assert again.formation.reference == pytest.approx(scaled.formation.reference, abs=1e-8)
     for read, written in zip(again.arena.obstacles, scaled.arena.obstacles, strict=True):
         assert np.array_equal(surface(read)[0], surface(written)[0])
+
+
+@pytest.mark.parametrize("name", ["contraction", "grid", "figure-eight"])
+def test_scales_arrangements_stops_and_laps_survive_the_move_to_another_room(name, tmp_path):
+    old = load_mission(name)
+    save_mission(refitted(old, Room(10, 7, 3), Remedies()), tmp_path / "new.yaml", [])
+    new = load_mission(tmp_path / "new.yaml")
+    assert [(goal.scale, goal.stop) for goal in new.stations] == [(goal.scale, goal.stop) for goal in old.stations]
+    assert new.formation.position_indices == old.formation.position_indices
+    assert new.formation.reference / new.formation.d_min == pytest.approx(
+        old.formation.reference / old.formation.d_min, abs=1e-6
+    )
+    assert checked_plan(new).certificate.min_separation_m >= 0.44
