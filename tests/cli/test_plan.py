@@ -63,3 +63,31 @@ def test_a_fleets_own_radios_are_budgeted(tmp_path):
     (tmp_path / "fleet.yaml").write_text(json.dumps({"positioning": {"system": "mock"}, "drones": drones}), "utf-8")
     _, result = plan(tmp_path, "small-lab", "planner.duration=6", more=["--fleet", str(tmp_path / "fleet.yaml")])
     assert result["radio"]["radio_of"] == [0, 0, 0, 0]
+
+
+def test_a_grid_says_which_id_each_position_got(tmp_path):
+    listed = [[0.7 * x, 0.6 * y] for x in (1, -1, 0) for y in (0, 1, -1)]
+    status, result = plan(tmp_path, "grid", f"formation.positions={listed}", "planner.duration=20")
+    assert (status, result["format"]) == (0, 2)
+    for drone in result["drones"]:
+        assert drone["reference_m"] == pytest.approx(listed[drone["position_index"]])
+
+
+def test_overloaded_drones_are_told_to_lose_mass_and_not_to_raise_delta(tmp_path):
+    status, result = plan(tmp_path / "out", "small-lab", "simulation.extra_mass_kg=0.03")
+    assert status == 3 and not (tmp_path / "out").exists()
+    assert "too heavy" in result["error"] and "0.03 kg from simulation.extra_mass_kg" in result["error"]
+    assert "safety.delta" not in result["error"]
+
+
+def test_a_route_beyond_what_the_packets_hold_is_warned_of(tmp_path):
+    far = "arena={min: [29, -2, 0], max: [37, 2, 2.5]}", "start.center=[32, 0, 1]", "goals=[{center: [33, 0, 1]}]"
+    _, result = plan(tmp_path, "small-lab", *far, "planner.duration=3")
+    assert any("32.767 m" in warning and "Move the origin" in warning for warning in result["warnings"])
+
+
+@pytest.mark.parametrize("command", [["plan"], ["rehearse"], ["sweep", "--vary=laps=1,2"]])
+def test_a_folder_that_cannot_be_used_is_refused_before_planning(tmp_path, command):
+    (tmp_path / "file").touch()
+    arguments = [*command, "small-lab", "--set=start.center=[0, 0, 1]", "-o", str(tmp_path / "file")]
+    assert "is a file" in CliRunner().invoke(build_app(), arguments).stderr

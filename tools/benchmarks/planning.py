@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from functools import cache
+from pathlib import Path
 
 from mqs_flight.formats.mission.mission_file import load_mission
 from mqs_flight.model.errors import NoSafePlanError
@@ -18,15 +19,15 @@ DETOURS = ("indoor", "small-lab", "paper-hall", "paper")
 FOLLOWED = ("indoor", "small-lab", "paper-hall")
 
 
-def run_command():
+def run_command(*arguments):
     """Wall seconds, CPU seconds and peak megabytes. Windows is not supported."""
     with tempfile.TemporaryDirectory() as folder:
         began = time.perf_counter()
-        command = [sys.executable, "-m", "mqs_flight", "plan", "indoor", "-o", folder]
+        command = [sys.executable, "-m", "mqs_flight", *arguments, "-o", folder]
         process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            sys.exit("mqs plan indoor failed")
+        if os.waitstatus_to_exitcode(status) not in (0, 1) or not any(Path(folder).iterdir()):
+            sys.exit(f"mqs {' '.join(arguments)} failed")
         megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
         return time.perf_counter() - began, usage.ru_utime + usage.ru_stime, megabytes
 
@@ -53,8 +54,8 @@ def compare(what, ours, peer_name, peer, target):
 
 
 def main():
-    run_command()  # compile
-    seconds, cpu, megabytes = run_command()
+    run_command("plan", "indoor")  # compile
+    seconds, cpu, megabytes = run_command("plan", "indoor")
     measured = f"{seconds:.1f} s ({cpu:.1f} s of CPU), {megabytes:.0f} MB"
     row("`mqs plan indoor`, search included", measured, "", "about 3 s, under 500 MB")
     smooth, paper = "planner.method=smooth", "planner.method=paper"

@@ -22,8 +22,8 @@ def command(
 ) -> None:
     """Plan and rehearse a mission for every combination of some values, and write sweep.csv and sweep.png.
 
-    A combination with no safe plan is a row with its reason. Each is planned anew, so to compare deviations at one
-    speed, fix the duration with --set planner.duration=SECONDS.
+    A combination with no safe plan is a row with its reason; the exit status is 1 if all are. Each is planned anew,
+    so to compare deviations at one speed, fix the duration with --set planner.duration=SECONDS.
 
     Example: mqs sweep indoor --vary flight.coupling=0,0.5,1 --vary simulation.mocap_latency_s=0.005,0.02
     """
@@ -43,3 +43,4 @@ def command(
             terminal.warn(warning)
         terminal.say("\n".join([*sweeping.sweep_lines(result), f"Written to {folder}"]))
         terminal.result({**sweeping.sweep_summary(result, seed), "output": str(folder)})
+        raise typer.Exit(int(all(row.error for row in result.rows)))
