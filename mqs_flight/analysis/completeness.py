@@ -13,6 +13,7 @@ from mqs_flight.model.record import FlightRecord
 
 LEAVING_ACTIONS = {"lost": "was lost", "cut": "had its motors stopped", "withdraw": "left the formation"}
 FLOOR_M = 0.15  # a drone below this height may be standing on the floor
+STAGGER_S = 1.0  # how much later than the others' a drone's setpoints may begin, and how much sooner they may end
 END_SLACK_S = 0.25  # the last frame of a whole mission may lie this far before the plan's end, besides the latency
 
 
@@ -60,7 +61,11 @@ def missing_setpoints(record: FlightRecord, span: Span | None, words: Words) -> 
     for track in record.tracks:
         if track.planned is None or track.setpoint_span_s is None:
             continue
-        owed = Span(*track.setpoint_span_s).holds(track.t) & span.holds(track.t)
+        begins, ends = track.setpoint_span_s
+        own = Span(
+            begins if begins < span.start + STAGGER_S else span.start, ends if ends > span.end - STAGGER_S else span.end
+        )
+        owed = own.holds(track.t) & span.holds(track.t)
         firsts, lasts = runs(owed & ~finite_rows(track.planned))
         aloft = np.concatenate([[0], np.cumsum(np.abs(track.position[:, 2]) > FLOOR_M)])
         mostly_aloft = 2 * (aloft[lasts + 1] - aloft[firsts]) > lasts + 1 - firsts

@@ -176,9 +176,11 @@ def _owed(record: FlightRecord, track: Track, span: Span | None) -> Span | None:
 def _judge_drone(track: Track, span: Span | None, window: Span, delta: float | None, limit: float) -> DroneResult:
     valid = finite_rows(track.position) & window.holds(track.t)
     deviation = np.full(len(track.t), np.nan) if track.planned is None else lengths(track.position - track.planned)
+    if track.frozen is not None:
+        deviation[track.frozen] = np.nan
     if span is None:
         return DroneResult(track, deviation, valid, np.zeros_like(valid), None, None, (), (), limit)
-    seen = valid & span.holds(track.t)
+    seen = valid & span.holds(track.t) & (True if track.frozen is None else ~track.frozen)
     judged = seen & np.isfinite(deviation)
     if track.phase is not None:
         seen = judged = judged & (track.phase == Phase.MISSION)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from mqs_flight.analysis.accounts import accounts_data
 from mqs_flight.analysis.diagnosis.findings import Finding
 from mqs_flight.analysis.evidence import Evidence
 from mqs_flight.analysis.headline import alarms, verdict_sentences
@@ -42,6 +43,7 @@ def summarise(evidence: Evidence, findings: Sequence[Finding]) -> dict[str, Any]
             "onboard_positions": record.onboard,
             "cut_off": record.cut_off,
             "notes": record.notes,
+            "accounts": accounts_data(record),
             "breaches": [
                 {**_stretch(evidence, breach.drone, breach.span), "peak_m": breach.peak_m}
                 for breach in judgement.breaches

@@ -28,6 +28,9 @@ TimeScaleOption = Annotated[
 RelativeOption = Annotated[
     bool | None, typer.Option("--relative/--absolute", help="Whether the CSVs begin where each drone is; else found.")
 ]
+ReverseOption = Annotated[
+    bool | None, typer.Option("--reverse/--forward", help="Whether the CSVs were flown backwards; else found.")
+]
 WindowOption = Annotated[
     str | None, typer.Option("--window", metavar="A:B", help="Use only these seconds of the recording; A: or :B too.")
 ]
@@ -37,9 +40,9 @@ ColumnsOption = Annotated[
 ]
 UnitsOption = Annotated[str | None, typer.Option("--units", metavar="UNIT", help="Of length: m, cm, mm, in or ft.")]
 UpOption = Annotated[str | None, typer.Option("--up", metavar="AXIS", help="The recording's upward axis, as y or -z.")]
-TimeUnitOption = Annotated[str | None, typer.Option("--time-unit", metavar="UNIT", help="s, ms, us or ns.")]
+TimeUnitOption = Annotated[str | None, typer.Option("--time-unit", metavar="UNIT", help="s, ms, us, ns or days.")]
 RateOption = Annotated[float | None, typer.Option("--rate", metavar="HZ", help="Rows per second, if there is no time.")]
 BodiesOption = Annotated[
     list[str] | None, typer.Option("--body", metavar="NAME", help="Keep only this body; repeat for more.")
 ]
-TopicOption = Annotated[str | None, typer.Option("--topic", metavar="NAME", help="Which topic of a ROS 2 bag to read.")]
+TopicOption = Annotated[str | None, typer.Option("--topic", metavar="NAME", help="Which topic of a ROS bag to read.")]

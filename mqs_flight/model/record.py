@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-from mqs_flight.model.arrays import Floats, Ints
+from mqs_flight.model.arrays import Bools, Floats, Ints
 from mqs_flight.model.plan import Plan
 
 
@@ -101,6 +101,7 @@ class Track:
     channels: Mapping[str, Series] = field(default_factory=dict)  # named like the arrays of Health
     virtual: bool = False  # simulated beside the real drones
     setpoint_span_s: tuple[float, float] | None = None  # of another recording's own setpoints, seen or not
+    frozen: Bools | None = None  # (S,) positions that a tracker only repeated; they count as lost tracking
 
 
 @dataclass(frozen=True)

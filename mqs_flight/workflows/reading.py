@@ -1,12 +1,12 @@
 """A flight's files and its reference, read into one record."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from mqs_flight.formats.plan.plan_file import PLAN_NAME, load_plan
 from mqs_flight.formats.plan.trajectory_csv import load_trajectory
+from mqs_flight.formats.recordings.identity import natural
 from mqs_flight.formats.recordings.options import ImportOptions
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.record import FlightRecord
@@ -24,10 +24,13 @@ class Reference:
     pairs: tuple[str, ...] = ()  # BODY=ID
     time_scale: float | None = None  # of CSVs, as in Crazyswarm: 2 takes twice as long
     relative: bool | None = None  # CSVs begin where each drone is
+    reverse: bool | None = None  # CSVs were flown from their end to their start
 
     def __post_init__(self) -> None:
-        if not self.paths and (self.pairs or {self.offset_s, self.time_scale, self.relative} != {None}):
-            raise InputError("--offset, --pair, --time-scale and --relative describe a --plan", cure="Give one.")
+        if not self.paths and (self.pairs or {self.offset_s, self.time_scale, self.relative, self.reverse} != {None}):
+            raise InputError(
+                "--offset, --pair, --time-scale, --relative and --reverse describe a --plan", cure="Give one."
+            )
 
 
 @dataclass(frozen=True)
@@ -59,8 +62,8 @@ def _with_reference(record: FlightRecord, reference: Reference) -> FlightRecord:
 
     pairs, (first, *others) = parse_pairs(reference.pairs), reference.paths
     if first.suffix.lower() == ".json" or (first / PLAN_NAME).is_file():
-        if others or reference.time_scale is not None or reference.relative:
-            cure = "Leave out any other --plan, --time-scale and --relative."
+        if others or reference.time_scale is not None or reference.relative or reference.reverse:
+            cure = "Leave out any other --plan, --time-scale, --relative and --reverse."
             raise InputError("a plan of mqs is flown alone, and as it stands", file=first, cure=cure)
         return with_plan(record, load_plan(first), offset_s=reference.offset_s, pairs=pairs)
     files = [file for path in reference.paths for file in _trajectory_files(path)]
@@ -72,6 +75,7 @@ def _with_reference(record: FlightRecord, reference: Reference) -> FlightRecord:
         {file.name if distinct else str(file): load_trajectory(file) for file in files},
         time_scale=reference.time_scale,
         relative=reference.relative,
+        reverse=reference.reverse,
         offset_s=reference.offset_s,
         pairs=pairs,
     )
@@ -85,4 +89,4 @@ def _trajectory_files(path: Path) -> list[Path]:
     if not files:
         cure = "Give --plan the folder that `mqs plan` wrote, or Crazyswarm polynomial CSVs."
         raise InputError(f"holds neither {PLAN_NAME} nor a CSV file", file=path, cure=cure)
-    return sorted(files, key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(12), file.name))
+    return sorted(files, key=lambda file: natural(file.name))

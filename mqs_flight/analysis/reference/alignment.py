@@ -1,24 +1,27 @@
 """Giving a recording its reference: a plan of ours, or Crazyswarm trajectories. The notes say what was found."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from mqs_flight.analysis.reference.accounting import with_reference
 from mqs_flight.analysis.reference.matching import References, find_start, find_time_scale, mismatches, pair, refine
 from mqs_flight.analysis.spacing import resampled
 from mqs_flight.analysis.spans import finite_rows
+from mqs_flight.analysis.wording import listed
 from mqs_flight.model.arrays import Floats
 from mqs_flight.model.curves.trajectory import Trajectory
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.formation import LEADERS
 from mqs_flight.model.plan import Plan
-from mqs_flight.model.record import FlightRecord, Phase, Track
+from mqs_flight.model.record import FlightRecord, Item, Phase, Track
 
 POOR_FIT_M = 0.3  # RMS; beyond it the set-up is more likely misdescribed than badly flown
 CLEARLY_BETTER = 2.0  # another origin or time scale than the file's is believed only if it divides the RMS by this
+GOOD_FIT_M = 0.05  # RMS; a trajectory that fits this well is not tried backwards
 MAX_SHIFT_S = 1e6
 _SCALE_WITNESSES = 3  # tracks that a time scale is searched on
 
@@ -29,6 +32,7 @@ class _Fit:
     start: float
     pairs: dict[int, int]  # a track's index to its reference's
     rms: float  # m, of the median pair
+    coverage: float  # the share of the references' time that lies within the recording
 
 
 def parse_pairs(texts: Iterable[str]) -> dict[str, int]:
@@ -65,7 +69,7 @@ def with_plan(
     ]
     if left := [track.name for track in record.tracks if track.name not in {track.name for track in flown}]:
         notes.append(f"Left out, as no drone of the plan: {', '.join(left)}.")
-    return replace(_aligned(record, flown, fit, notes), plan=plan, mission_start_s=fit.start)
+    return replace(_aligned(record, flown, fit, notes, f"the plan {plan.name}"), plan=plan, mission_start_s=fit.start)
 
 
 def with_trajectories(
@@ -74,6 +78,7 @@ def with_trajectories(
     *,
     time_scale: float | None = None,
     relative: bool | None = None,
+    reverse: bool | None = None,
     offset_s: float | None = None,
     pairs: Mapping[str, int] | None = None,
 ) -> FlightRecord:
@@ -83,21 +88,28 @@ def with_trajectories(
     """
     if time_scale is not None and not 1e-2 <= time_scale <= 1e2:
         raise InputError(f"--time-scale {time_scale:g} is not between 0.01 and 100", cure="2 takes twice as long.")
-    paths = [trajectory.evaluate for trajectory in trajectories.values()]
     duration = max(trajectory.duration for trajectory in trajectories.values())
     tracks = _seen(record)
-    given = _given(record, tracks, pairs or {}, len(paths), once=False)
+    given = _given(record, tracks, pairs or {}, len(trajectories), once=False)
 
-    def best(scale: float, kinds: Sequence[bool]) -> _Fit:
+    kinds = (False, True) if relative is None else (relative,)
+
+    def at_scale(paths: Sequence[Callable[[Floats], Floats]], scale: float) -> _Fit:
         fits = [_fit(record, tracks, References(paths, duration, kind, scale), offset_s, given) for kind in kinds]
         return _likelier_origin(*fits) if len(fits) > 1 else fits[0]
 
-    kinds = (False, True) if relative is None else (relative,)
-    fit = best(time_scale or 1.0, kinds)
-    if time_scale is None:
+    def best(backwards: bool) -> _Fit:
+        paths = [partial(_backwards, each) if backwards else each.evaluate for each in trajectories.values()]
+        fit = at_scale(paths, time_scale or 1.0)
+        if time_scale is not None:
+            return fit
         scale = _other_time_scale([tracks[body] for body in fit.pairs], References(paths, duration, kinds[-1]))
-        other = best(scale, kinds) if scale != 1 else fit
-        fit = other if CLEARLY_BETTER * other.rms < fit.rms else fit
+        other = at_scale(paths, scale) if scale != 1 else fit
+        return other if CLEARLY_BETTER * other.rms < fit.rms else fit
+
+    fit, turned = best(bool(reverse)), ["Trajectories were flown in reverse, as given."] * bool(reverse)
+    if reverse is None and (fit.rms > GOOD_FIT_M or fit.coverage < 0.95) and _explains_more(other := best(True), fit):
+        fit, turned = other, ["Trajectories were found to be flown in reverse (--forward changes that)."]
     by_name = {tracks[body].name: index for body, index in fit.pairs.items()}
     flown = [
         _referenced(track, fit, by_name[track.name]) if track.name in by_name else replace(track, planned=None)
@@ -106,7 +118,24 @@ def with_trajectories(
     notes = _trajectory_notes(fit, tracks, list(trajectories), time_scale is None, relative is None)
     if left := [track.name for track in record.tracks if track.name not in by_name]:
         notes.append(f"Without a trajectory, and so not judged: {', '.join(left)}.")
-    return _aligned(record, flown, fit, [_start_note("trajectory", fit, offset_s is not None), *notes])
+    names = list(trajectories)
+    items = [Item("trajectory", names[index], "reference", drone=name) for name, index in by_name.items()]
+    unflown = [name for index, name in enumerate(names) if index not in by_name.values()]
+    items += [Item("trajectory", name, reason="no drone was recorded for it") for name in unflown]
+    doubts = [f"no drone was recorded for {listed(unflown)}"] * bool(unflown)
+    notes = [_start_note("trajectory", fit, offset_s is not None), *turned, *notes]
+    return _aligned(replace(record, doubts=(*record.doubts, *doubts)), flown, fit, notes, listed(names), items)
+
+
+def _backwards(trajectory: Trajectory, t: Floats) -> Floats:
+    return trajectory.evaluate(trajectory.duration - t)
+
+
+def _explains_more(other: _Fit, fit: _Fit) -> bool:
+    """A fit that overlaps the recording only at one end has a small error, and yet explains nothing."""
+    if other.coverage > CLEARLY_BETTER * fit.coverage:
+        return other.rms < max(fit.rms, GOOD_FIT_M) or (fit.coverage < 0.1 and other.rms < POOR_FIT_M)
+    return other.coverage > 0.9 * fit.coverage and CLEARLY_BETTER * max(other.rms, 0.01) < fit.rms
 
 
 def _planned(plan: Plan, index: int, t: Floats) -> Floats:
@@ -149,8 +178,7 @@ def _fit(
     table = mismatches(tracks, references, start)
     pairs = pair(table, given)
     if references.relative and len(references.paths) == 1:  # a swarm flies one figure, each drone from its own place
-        motion = references.sampled(np.linspace(0.0, references.duration, 100))[0].var(axis=0).sum()
-        pairs |= {int(body): 0 for body in np.flatnonzero(table[:, 0] < motion / 2)}
+        pairs |= dict.fromkeys(_flying_along(tracks, references, start), 0)
     if not any(np.isfinite(table[body, index]) for body, index in pairs.items()):
         problem = f"has no positions from {start:.2f} to {start + references.duration:.2f} s, when the reference runs"
         raise InputError(problem, file=record.source, cure="Give --offset as the recording's time at its start.")
@@ -160,7 +188,19 @@ def _fit(
         start = refine(keepers or flights, references, start)[0]
         table = mismatches(tracks, references, start)
     errors = [table[body, index] for body, index in pairs.items() if np.isfinite(table[body, index])]
-    return _Fit(references, start, pairs, math.sqrt(np.median(errors)) if errors else math.inf)
+    first, last = min(track.t[0] for track in tracks), max(track.t[-1] for track in tracks)
+    coverage = (min(last, start + references.duration) - max(first, start)) / references.duration
+    return _Fit(references, start, pairs, math.sqrt(np.median(errors)) if errors else math.inf, float(coverage))
+
+
+def _flying_along(tracks: Sequence[Track], references: References, start: float) -> Iterator[int]:
+    """The bodies that follow the figure, or its first or last third: one that then strays must be judged too."""
+    for begin, share, tolerance in (0, 1, 1 / 2), (0, 1 / 3, 1 / 4), (2 / 3, 1 / 3, 1 / 4):
+        path = partial(lambda skipped, t: references.paths[0](t + skipped), begin * references.unscaled_s)
+        stretch = replace(references, paths=[path], unscaled_s=share * references.unscaled_s)
+        motion = stretch.sampled(np.linspace(0.0, stretch.duration, 100))[0].var(axis=0).sum()
+        errors = mismatches(tracks, stretch, start + begin * references.duration)[:, 0]
+        yield from np.flatnonzero(errors < tolerance * motion).tolist()
 
 
 def _likelier_origin(absolute: _Fit, relative: _Fit) -> _Fit:
@@ -199,14 +239,20 @@ def _referenced(track: Track, fit: _Fit, index: int) -> Track:
     return replace(track, planned=planned, setpoint=track.planned if track.setpoint is None else track.setpoint)
 
 
-def _aligned(record: FlightRecord, tracks: Sequence[Track], fit: _Fit, notes: list[str]) -> FlightRecord:
+def _aligned(
+    record: FlightRecord, tracks: Sequence[Track], fit: _Fit, notes: list[str], name: str, items: Sequence[Item] = ()
+) -> FlightRecord:
+    judged = {track.name for track in tracks if track.planned is not None}
+    accounts = with_reference(record.accounts, [f"The reference is {name}.", notes[0]], judged, items)
+    replaced = [text for account in record.accounts for text in account.taken.get("reference", ())]
+    kept = [note for note in record.notes if not note.endswith(tuple(replaced))]
     if fit.rms > POOR_FIT_M:
         notes.append(
             f"The recording fits the reference poorly ({fit.rms:.2f} m RMS), so the start and the pairing are in "
             "doubt. Check that it is the right reference, and the recording's units, up axis and origin."
         )
     span = (fit.start, fit.start + fit.references.duration)
-    return replace(record, tracks=tuple(tracks), reference_span_s=span, notes=(*record.notes, *notes))
+    return replace(record, tracks=tuple(tracks), reference_span_s=span, notes=(*kept, *notes), accounts=accounts)
 
 
 def _start_note(what: str, fit: _Fit, given: bool) -> str:

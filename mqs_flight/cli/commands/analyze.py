@@ -14,7 +14,7 @@ def command(
     files: Annotated[
         list[Path],
         typer.Argument(
-            metavar="FILE...", help="Our flight.mcap, or a Motive, Vicon, Qualisys, uSD, CSV or ROS 2 file."
+            metavar="FILE...", help="Our flight.mcap, or a Motive, Vicon, Qualisys, uSD, CSV, TUM or ROS file."
         ),
     ],
     plan: recording.PlanOption = None,
@@ -29,6 +29,7 @@ def command(
     pair: recording.PairOption = None,
     time_scale: recording.TimeScaleOption = None,
     relative: recording.RelativeOption = None,
+    reverse: recording.ReverseOption = None,
     columns: recording.ColumnsOption = None,
     units: recording.UnitsOption = None,
     up: recording.UpOption = None,
@@ -47,6 +48,7 @@ def command(
     Example: mqs analyze flight.mcap --figures -o analysis
     """
     with command_terminal(as_json) as terminal:
+        from mqs_flight.analysis.accounts import account_lines, other_notes
         from mqs_flight.analysis.judgement import Criteria
         from mqs_flight.analysis.spans import parse_window
         from mqs_flight.formats.recordings.options import ImportOptions, parse_columns
@@ -54,11 +56,14 @@ def command(
         from mqs_flight.workflows.reading import Reading, Reference
 
         imports = ImportOptions(parse_columns(columns or ()), units, up, time_unit, rate, tuple(body or ()), topic)
-        reading = Reading(imports, Reference(tuple(plan or ()), offset, tuple(pair or ()), time_scale, relative))
+        reference = Reference(tuple(plan or ()), offset, tuple(pair or ()), time_scale, relative, reverse)
+        reading = Reading(imports, reference)
         options = analysing.AnalysisOptions(Criteria(delta, parse_window(window), gap_limit), reading, compare, figures)
         summary, folder = analysing.analyse_files(files, output, options, terminal.progress)
         for flight in summary.get("flights", [summary]):
-            for note in flight["notes"]:
+            for line in account_lines(flight["accounts"]):
+                terminal.say(line)
+            for note in other_notes(flight["notes"], flight["accounts"]):
                 text = f"{flight['label']}: {note}" if "label" in flight else note
                 if flight["cut_off"]:
                     terminal.warn(text)

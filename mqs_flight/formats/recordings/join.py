@@ -2,58 +2,53 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from mqs_flight.analysis.spacing import resampled
-from mqs_flight.formats.recordings.part import Body, Clock, Part, Samples, listing
-from mqs_flight.model.arrays import Floats
+from mqs_flight.analysis.spans import finite_rows
+from mqs_flight.formats.recordings.bookkeeping import account
+from mqs_flight.formats.recordings.identity import Trust, are_two_drones, drone_number, name_key
+from mqs_flight.formats.recordings.part import SETPOINT_GAP_S, Body, Clock, Part, Source, listing
+from mqs_flight.formats.recordings.repair.twins import Placed, without_twins
+from mqs_flight.model.arrays import Floats, lengths
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.record import FlightRecord, Series, Track
-
-SETPOINT_GAP_S = 0.55  # the firmware gives up a streamed setpoint after half a second
-
-
-class _Placed(NamedTuple):
-    part: Part
-    body: Body
 
 
 def join(parts: Sequence[Part], wanted: Sequence[str]) -> FlightRecord:
     """`wanted` names the bodies to keep; all if it is empty."""
-    everything = [_Placed(part, body) for part in parts for body in part.bodies if len(body.t)]
+    references = [[body.reference_source for body in part.bodies if body.reference_source] for part in parts]
+    everything = [Placed(part, body) for part in parts for body in part.bodies if len(body.t)]
     placed = [item for item in everything if item.body.position is not None]
-    if not any(_was_seen(item.body) for item in placed):
+    if not any(len(item.body.seen) for item in placed):
         raise _no_positions(parts)
-    for part, body in everything:
-        if body.position is None:
-            _attach(part, body, placed)
+    hosts = list(placed)
+    placed += [item for item in everything if item not in hosts and _attach(item, hosts, doubting=not wanted)]
     for part in parts:
-        if all(part is not item.part for item in everything):
-            part.note(f"Nothing was read from it: {part.contents}.")
-    placed = _continued(placed)
-    origins = _origins(placed)
+        _note_unread(part)
+    _set_origins(placed)
+    placed = without_twins(placed, wanted)
     for item, name in zip(placed, _names(placed), strict=True):
         item.body.name = name
-    kept = _select(list(zip(placed, origins, strict=True)), wanted)
-    ids = [item.body.id or 0 for item, _ in kept]
+    kept = _select(placed, wanted)
+    ids = [item.body.id or 0 for item in kept]
     ids = ids if all(ids) and len(set(ids)) == len(ids) else list(range(1, len(ids) + 1))
+    bodies = [item.body for item in kept]
+    accounts = tuple(account(part, own, bodies) for part, own in zip(parts, references, strict=True))
     return FlightRecord(
-        source=", ".join(str(part.path) for part in parts),
+        source=", ".join(str(path) for part in parts for path in (part.path, *part.more_paths)),
         format="+".join(dict.fromkeys(item.part.format for item in placed)),
-        tracks=tuple(_track(item.body, number, origin) for (item, origin), number in zip(kept, ids, strict=True)),
+        tracks=tuple(_track(item.body, number, item.origin) for item, number in zip(kept, ids, strict=True)),
         mission_start_s=parts[0].mission_start_s if len(parts) == 1 else None,
         reference_span_s=parts[0].mission_span_s if len(parts) == 1 else None,
         outcome=parts[0].outcome,
         cut_off=any(part.cut_off for part in parts),
         notes=_notes(parts),
-        onboard=any(item.part.onboard for item, _ in kept),
+        onboard=any(body.trust is Trust.ESTIMATED for body in bodies),
+        accounts=accounts,
+        doubts=tuple(dict.fromkeys(doubt for part in parts for doubt in part.doubts)),
     )
-
-
-def _was_seen(body: Body) -> bool:
-    return body.position is not None and bool(np.isfinite(body.position[:, 0]).any())
 
 
 def _no_positions(parts: Sequence[Part]) -> InputError:
@@ -69,86 +64,100 @@ def _no_positions(parts: Sequence[Part]) -> InputError:
     return InputError(f"holds no positions{others}: {why}{cut}", file=part.path, cure=part.cure)
 
 
-def _attach(part: Part, extra: Body, placed: list[_Placed]) -> None:
-    """A setpoint or a battery that was logged apart goes to the drone whose stamps it shares."""
-
-    def kinship(item: _Placed) -> tuple[bool, bool, bool, float]:
-        overlap = min(item.body.t[-1], extra.t[-1]) - max(item.body.t[0], extra.t[0])
-        return item.part is part, overlap > 0, item.part.path.parent == part.path.parent, overlap
-
-    if extra.reference is None and not extra.channels:
-        return
-    host = max(placed, key=kinship)
-    if not any(kinship(host)[:2]):
-        part.notes[:] = [
-            "Its time stamps do not overlap those of any position, so it cannot be joined and was left out."
-        ]
-        return
-    host.body.channels = {**extra.channels, **host.body.channels}
-    if host.body.reference is None:
-        host.body.reference = extra.reference
-    if host.part is not part and len(placed) > 1:
-        part.note(f"By its time stamps it was taken to belong with {host.part.path}.")
+def _note_unread(part: Part) -> None:
+    if not any(len(body.t) for body in part.bodies):
+        part.note(f"Nothing was read from it: {part.contents}.")
+    for body in part.bodies:
+        if not len(body.t) and body.position is not None and body.source:
+            part.items.append(body.source.unused("none of its rows has a time"))
+            part.doubt(f"none of the rows of {body.name or part.path.name} has a time")
 
 
-def _continued(placed: list[_Placed]) -> list[_Placed]:
-    """A bag that was split into files has each body once."""
-    joined: list[_Placed] = []
-    latest: dict[str, _Placed] = {}
+def _attach(extra: Placed, hosts: Sequence[Placed], *, doubting: bool) -> bool:
+    """A setpoint or a battery that was logged apart goes to its drone. True if it is of a drone that was never seen."""
+    part, body = extra.part, extra.body
+    source = body.reference_source
+    guides = body.reference is not None and bool(finite_rows(body.reference.values).any())
+    host = _host(extra, hosts)
+    if host is None and guides and (body.name or all(are_two_drones(extra.label, each.label) for each in hosts)):
+        body.position, body.source = np.full((len(body.t), 3), np.nan), Source("body", extra.label, 0)
+        return True
+    if host is None:
+        problem = "its time stamps do not overlap those of any position"
+        if not body.name:
+            part.notes[:] = [f"{problem.capitalize()}, so it cannot be joined and was left out."]
+    else:
+        host.body.channels = {**body.channels, **host.body.channels}
+        if host.part is not part and len(hosts) > 1:
+            part.note(f"It was taken to belong with {host.label} in {host.part.path}.")
+        if host.body.reference is None:
+            host.body.reference, host.body.reference_source = body.reference, source
+            return False
+        problem = f"{host.label} has a reference already"
+        guides &= host.part is not part and _distance(extra, host) > 0.1
+    if source:
+        part.items.append(source.unused(problem))
+        if guides and doubting:
+            part.doubt(f"no drone was observed for the setpoints in {part.path.name}")
+    return False
+
+
+def _host(extra: Placed, hosts: Sequence[Placed]) -> Placed | None:
+    """The drone of that name. Without a name, the one whose stamps it shares: the nearest, if there are several."""
+
+    def overlap(host: Placed) -> float:
+        return float(min(host.body.t[-1], extra.body.t[-1]) - max(host.body.t[0], extra.body.t[0]))
+
+    def kinship(host: Placed) -> tuple[bool, bool, bool, bool, float, float]:
+        namesake = drone_number(host.label) is not None and drone_number(host.label) == drone_number(extra.label)
+        nearby = host.part.path.parent == extra.part.path.parent
+        return (
+            host.part is extra.part,
+            namesake,
+            nearby,
+            host.body.reference is None,
+            -_distance(extra, host),
+            overlap(host),
+        )
+
+    kin = [host for host in hosts if host.part is extra.part or overlap(host) > 0]
+    kin = [host for host in kin if not are_two_drones(host.label, extra.label)]
+    if extra.body.name:
+        namesakes = [host for host in kin if name_key(host.label) == name_key(extra.label)]
+        kin = namesakes or [host for host in kin if not host.body.name and host.body.reference is None]
+    return max(kin, key=kinship, default=None) if len(kin) != 1 else kin[0]
+
+
+def _distance(extra: Placed, host: Placed) -> float:
+    """The usual distance of a drone from these setpoints; infinite if they cannot be compared."""
+    if extra.body.reference is None:
+        return np.inf
+    t, points = extra.body.reference
+    distances = lengths(host.at(t) - points)
+    return float(np.nanmedian(distances)) if np.isfinite(distances).any() else np.inf
+
+
+def _set_origins(placed: Sequence[Placed]) -> None:
+    starts: dict[Part, float] = {}
+    ends: dict[Part, float] = {}
     for item in placed:
-        earlier = latest.get(item.body.name) if item.part.format == "rosbag2" else None
-        if earlier and earlier.part is not item.part and not _overlap(earlier.body.t, item.body.t):
-            _append(earlier.body, item.body)
-        else:
-            joined.append(item)
-            if item.part.format == "rosbag2":
-                latest[item.body.name] = item
-    return joined
+        starts[item.part] = min(item.body.t[0], starts.get(item.part, np.inf))
+        ends[item.part] = max(item.body.t[-1], ends.get(item.part, -np.inf))
+    if all(part.clock is Clock.STATION for part in starts):
+        return
+    shared = all(part.clock is Clock.UNIX for part in starts) and max(starts.values()) <= min(ends.values())
+    for item in placed:
+        item.origin = min(starts.values()) if shared else starts[item.part]
+        if not shared and len(starts) > 1:
+            item.part.note("The files share no clock: they were taken to be drones of one flight, started together.")
 
 
-def _overlap(first: Floats, second: Floats) -> bool:
-    return bool(min(first[-1], second[-1]) - max(first[0], second[0]) > SETPOINT_GAP_S)
-
-
-def _append(body: Body, more: Body) -> None:
-    def merged(*pieces: tuple[Floats, Floats | None] | None) -> tuple[Floats, Floats]:
-        known = [(piece[0], piece[1]) for piece in pieces if piece is not None and piece[1] is not None]
-        t, first = np.unique(np.concatenate([times for times, _ in known]), return_index=True)
-        return t, np.concatenate([values for _, values in known])[first]
-
-    if body.reference or more.reference:
-        body.reference = Samples(*merged(body.reference, more.reference))
-    keys = {*body.channels, *more.channels}
-    body.channels = {key: Series(*merged(body.channels.get(key), more.channels.get(key))) for key in keys}
-    body.quaternion = merged((body.t, body.quaternion), (more.t, more.quaternion))[1]
-    body.t, body.position = merged((body.t, body.position), (more.t, more.position))
-
-
-def _origins(placed: list[_Placed]) -> list[float]:
-    """For each body, the time on its file's clock that becomes zero."""
-    starts: dict[int, float] = {}
-    ends: dict[int, float] = {}
-    for part, body in placed:
-        starts[id(part)] = min(body.t[0], starts.get(id(part), np.inf))
-        ends[id(part)] = max(body.t[-1], ends.get(id(part), -np.inf))
-    if all(part.clock is Clock.STATION for part, _ in placed):
-        return [0.0] * len(placed)
-    if all(part.clock is Clock.UNIX for part, _ in placed) and max(starts.values()) <= min(ends.values()):
-        return [min(starts.values())] * len(placed)
-    if len(starts) > 1:
-        for part, _ in placed:
-            part.note("The files share no clock: they were taken to be drones of one flight, started together.")
-    return [starts[id(part)] for part, _ in placed]
-
-
-def _names(placed: list[_Placed]) -> list[str]:
+def _names(placed: Sequence[Placed]) -> list[str]:
     """A body's own name, else its file's; with more of the path, or a number, where two would be alike."""
-    names = [body.name or part.path.stem for part, body in placed]
+    names = [item.label for item in placed]
+    folders = [item.part.path.stem if item.body.name else item.part.path.parent.name for item in placed]
     for longer in (
-        [
-            f"{part.path.stem}/{body.name}" if body.name else f"{part.path.parent.name}/{part.path.stem}"
-            for part, body in placed
-        ],
+        [f"{folder}/{name}" for folder, name in zip(folders, names, strict=True)],
         [f"{name} ({number})" for number, name in enumerate(names, 1)],
     ):
         counts = Counter(names)
@@ -156,39 +165,49 @@ def _names(placed: list[_Placed]) -> list[str]:
     return names
 
 
-def _select(found: list[tuple[_Placed, float]], wanted: Sequence[str]) -> list[tuple[_Placed, float]]:
+def _select(placed: list[Placed], wanted: Sequence[str]) -> list[Placed]:
     if not wanted:
-        for part, body in (item for item, _ in found if not _was_seen(item.body)):
-            part.note(f"{body.name} was never tracked.")
-        return found
-    by_name = {entry[0].body.name.lower(): entry for entry in found} | {entry[0].body.name: entry for entry in found}
-    chosen = []
-    for name in dict.fromkeys(wanted):
+        for item in placed:
+            if not len(item.body.seen):
+                item.part.note(f"{item.body.name} was never tracked.")
+        return placed
+    by_name = {item.body.name.lower(): item for item in placed} | {item.body.name: item for item in placed}
+    for name in wanted:
         if name not in by_name and name.lower() not in by_name:
-            cure = f"Its bodies are {listing([item.body.name for item, _ in found], 40)}."
-            raise InputError(f"has no body named {name!r}", file=found[0][0].part.path, cure=cure)
-        chosen.append(by_name.get(name) or by_name[name.lower()])
+            cure = f"Its bodies are {listing([item.body.name for item in placed], 40)}."
+            raise InputError(f"has no body named {name!r}", file=placed[0].part.path, cure=cure)
+    chosen = list(dict.fromkeys(by_name.get(name) or by_name[name.lower()] for name in wanted))
+    for item in placed:
+        for source in () if item in chosen else (item.body.source, item.body.reference_source):
+            item.part.items += [source.unused("--body does not name it")] if source else []
     return chosen
 
 
 def _track(body: Body, number: int, origin: float) -> Track:
     assert body.position is not None
-    planned = None
-    if body.reference is not None and np.array_equal(body.reference.t, body.t):
-        planned = body.reference.values
-    elif body.reference is not None:
-        planned = resampled(*body.reference, body.t, SETPOINT_GAP_S)
+    given = body.reference.t[finite_rows(body.reference.values)] - origin if body.reference else body.t[:0]
     return Track(
         id=number,
         name=body.name,
         t=body.t - origin,
         position=body.position,
-        planned=planned if planned is not None and np.isfinite(planned).any() else None,
+        planned=_planned(body) if len(given) else None,
         setpoint=body.setpoint,
         quaternion=body.quaternion,
         phase=body.phase,
+        frozen=body.frozen,
         channels={key: Series(series.t - origin, series.values) for key, series in body.channels.items()},
+        setpoint_span_s=(float(given[0]), float(given[-1])) if len(given) and body.phase is None else None,
     )
+
+
+def _planned(body: Body) -> Floats:
+    """The reference at the times of the positions, which a table may keep on other rows."""
+    assert body.reference is not None
+    t, points = body.reference
+    if np.array_equal(t, body.t) and (body.phase is not None or finite_rows(points).all()):
+        return points
+    return resampled(t, points, body.t, SETPOINT_GAP_S)
 
 
 def _notes(parts: Sequence[Part]) -> tuple[str, ...]:

@@ -7,20 +7,19 @@ from pathlib import Path
 import numpy as np
 
 from mqs_flight.formats.log.reader import is_log, read_log
-from mqs_flight.formats.recordings.bag import import_bag
-from mqs_flight.formats.recordings.bag_messages import ZSTD_MAGIC
-from mqs_flight.formats.recordings.bag_storage import is_bag
-from mqs_flight.formats.recordings.exported import import_export, is_export
 from mqs_flight.formats.recordings.join import join
-from mqs_flight.formats.recordings.motive import import_motive, is_motive
 from mqs_flight.formats.recordings.options import ImportOptions
 from mqs_flight.formats.recordings.part import MAX_FILE_BYTES, Part
-from mqs_flight.formats.recordings.plain import KNOWN_KINDS, import_plain
-from mqs_flight.formats.recordings.qualisys import import_qualisys, is_qualisys
-from mqs_flight.formats.recordings.tidy import tidy
+from mqs_flight.formats.recordings.repair.tidy import tidy
+from mqs_flight.formats.recordings.ros.echo import import_tf_echo, is_tf_echo
+from mqs_flight.formats.recordings.ros.storage import ZSTD_MAGIC, is_bag
+from mqs_flight.formats.recordings.tables.exported import import_export, is_export
+from mqs_flight.formats.recordings.tables.motive import import_motive, is_motive
+from mqs_flight.formats.recordings.tables.plain import KNOWN_KINDS, import_plain
+from mqs_flight.formats.recordings.tables.qualisys import import_qualisys, is_qualisys
+from mqs_flight.formats.recordings.tables.vicon import import_vicon, is_vicon
 from mqs_flight.formats.recordings.usd import import_usd
 from mqs_flight.formats.recordings.usd_file import is_usd
-from mqs_flight.formats.recordings.vicon import import_vicon, is_vicon
 from mqs_flight.formats.text.decoding import LEGACY_CODE_PAGE, decode, encoding_of, read_bytes
 from mqs_flight.formats.text.table import parse_table
 from mqs_flight.model.errors import InputError
@@ -33,12 +32,10 @@ _TABLES = (
     (is_vicon, import_vicon),
     (is_qualisys, import_qualisys),
     (is_export, import_export),
+    (is_tf_echo, import_tf_echo),
 )
 _UNREAD = {  # by their first bytes: what they are, and the cure
-    b"#ROSBAG V": (
-        "a ROS 1 bag",
-        "Convert it with `rosbags-convert`, or write its /tf to CSV with `rostopic echo -p`.",
-    ),
+    b"#ROSBAG V1": ("a ROS bag of format 1", "Convert it with `rosbag fix`."),
     ZSTD_MAGIC: ("compressed", "Unpack it with `zstd -d`."),
     b"\x1f\x8b": ("compressed", "Unpack it with `gunzip`."),
     b"PK\x03\x04": ("a ZIP archive or a workbook", "Unpack it, or save the sheet as CSV."),
@@ -48,7 +45,7 @@ _TAKES_ONLY = {  # options that mean nothing to most formats
     "--columns": ("columns", ("csv", "cfclient", "usd")),
     "--time-unit": ("time_unit", ("csv", "cfclient")),
     "--rate": ("rate_hz", ("csv", "cfclient", "motive", "vicon", "qualisys")),
-    "--topic": ("topic", ("rosbag2",)),
+    "--topic": ("topic", ("rosbag1", "rosbag2")),
 }
 
 
@@ -64,7 +61,12 @@ def load_recording(paths: Sequence[Path], options: ImportOptions = AS_RECORDED) 
         unused = () if options == AS_RECORDED else ("The options for reading recordings do not apply to our own log.",)
         return replace(record, notes=record.notes + unused)
     with np.errstate(all="ignore"):  # damaged numbers become NaN, or are refused by the limits
-        return join([_import(file, options) for file in files], options.bodies)
+        bags = [file for file in files if is_bag(_head(file))]
+        parts = [*_import_bags(bags, options), *(_import(file, options) for file in files if file not in bags)]
+        for part in parts:
+            _note_idle_options(part)
+            tidy(part)
+        return join(sorted(parts, key=lambda part: files.index(part.path)), options.bodies)
 
 
 def is_flight_log(path: Path) -> bool:
@@ -81,7 +83,7 @@ def recording_files(path: Path) -> list[Path]:
     files = [file for file, head in heads.items() if is_bag(head)]
     files = files or [file for file, head in heads.items() if head.startswith(ZSTD_MAGIC)]
     if not files:
-        raise InputError("holds no flight log and no ROS 2 bag", file=folder, cure="Name the recordings themselves.")
+        raise InputError("holds no flight log and no ROS bag", file=folder, cure="Name the recordings themselves.")
     return files
 
 
@@ -101,13 +103,21 @@ def _import(path: Path, options: ImportOptions) -> Part:
     for start, (kind, cure) in _UNREAD.items():
         if head.startswith(start):
             raise InputError(f"is {kind}", file=path, cure=cure)
-    importer = import_bag if is_bag(head) else import_usd if is_usd(head) else _import_text
-    part = importer(path, options)
+    return import_usd(path, options) if is_usd(head) else _import_text(path, options)
+
+
+def _import_bags(paths: Sequence[Path], options: ImportOptions) -> list[Part]:
+    if not paths:
+        return []
+    from mqs_flight.formats.recordings.ros.bag import import_bags  # rosbags is slow to import
+
+    return import_bags(paths, options)
+
+
+def _note_idle_options(part: Part) -> None:
     for flag, (option, formats) in _TAKES_ONLY.items():
-        if getattr(options, option) and part.format not in formats:
+        if getattr(part.options, option) and part.format not in formats:
             part.note(f"{flag} does not apply to a file of this kind ({part.format}).")
-    tidy(part)
-    return part
 
 
 def _import_text(path: Path, options: ImportOptions) -> Part:
@@ -124,6 +134,7 @@ def _import_text(path: Path, options: ImportOptions) -> Part:
             "is a polynomial trajectory, not a recording", file=path, cure="Give it with --plan, beside a recording."
         )
     importer = next((importer for recognises, importer in _TABLES if recognises(table)), import_plain)
+    importer = import_plain if importer is import_tf_echo and options.columns else importer
     part = importer(table, options)
     if guessed and not all(body.name.isascii() for body in part.bodies):
         part.note("The file is not UTF-8: names were read as Windows-1252. If they look wrong, save it as UTF-8.")

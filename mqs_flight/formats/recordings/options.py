@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from mqs_flight.model.errors import InputError
 
 LENGTH_UNITS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "in": 0.0254, "ft": 0.3048}  # metres in each
-TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}  # seconds in each
+TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "days": 86_400.0}  # seconds in each
 UP_AXES = ("x", "y", "z", "-x", "-y", "-z")
 ROLES = ("t", "drone", "x", "y", "z", "plan_x", "plan_y", "plan_z", "qx", "qy", "qz", "qw", "battery")
 
@@ -21,7 +21,7 @@ class ImportOptions:
     time_unit: str | None = None
     rate_hz: float | None = None  # of the rows, for a table without times
     bodies: tuple[str, ...] = ()  # keep only these, in this order
-    topic: str | None = None  # of a ROS 2 bag
+    topic: str | None = None  # of a bag
 
     def __post_init__(self) -> None:
         _choose("--units", self.units, LENGTH_UNITS)

@@ -44,6 +44,7 @@ class Table:
     lines: list[str]
     line_numbers: Ints  # of each row in the file, from 1
     terminated: bool  # the last row ends with a line break
+    hollow_lines: Ints  # the numbers of the lines that have cells, but only empty ones
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -142,9 +143,11 @@ def parse_table(text: str, path: Path) -> Table:
     lines = text.split("\n")
     filled = np.flatnonzero([bool(line.strip(' \t,;|"\u00a0')) for line in lines])
     terminated = not len(filled) or filled[-1] < len(lines) - 1
+    empty = np.delete(np.arange(len(lines)), filled).tolist()
+    hollow = np.array([index + 1 for index in empty if lines[index].strip() or "\t" in lines[index]], int)
     lines = [lines[index] for index in filled.tolist()]
     delimiter = _delimiter(_sample(lines))
-    table = Table(path, delimiter, lines, filled + 1, bool(terminated))
+    table = Table(path, delimiter, lines, filled + 1, bool(terminated), hollow)
     for row, line in enumerate(lines):
         if len(line) > MAX_COLUMNS and line.count(delimiter) > MAX_COLUMNS:
             raise table.error(row, f"more than {MAX_COLUMNS:,} columns", "Export fewer columns.")

@@ -12,7 +12,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from mqs_flight.formats.recordings.load import load_recording
 from mqs_flight.formats.recordings.options import ImportOptions
-from mqs_flight.formats.recordings.sqlite_salvage import salvaged_rows
+from mqs_flight.formats.recordings.ros.sqlite_salvage import salvaged_rows
 from mqs_flight.model.errors import InputError
 from tests.formats.damage import damaged
 from tests.formats.recordings.fixtures import ALPHA, BETA, LEFT_TURN, SETPOINT, T, load

@@ -79,7 +79,7 @@ def test_our_log_is_found_by_content_and_in_its_folder(tmp_path):
         ("Dear all\nthe hall is booked.\n", "not a recording of a known kind"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a recording of a known kind"),
         (gzip.compress(b"t,x,y,z\n"), "gunzip"),
-        (b"#ROSBAG V2.0\n", "ROS 1 bag"),
+        (b"#ROSBAG V2.0\n", "no pose in its topics: it has none, and it is cut off"),
         ("duration,x^0,x^1\n1,2,3\n", "polynomial trajectory"),
         (cfclient("ctrltarget"), "a setpoint, but no measured position"),
         (cfclient("gyro"), "no positions: it is a table of 30 rows with the columns Timestamp, gyro.x"),
@@ -95,7 +95,7 @@ def test_what_cannot_be_read_is_named(tmp_path, content, message):
 def test_missing_files_empty_folders_and_large_files(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="no such file"):
         load_recording([tmp_path / "absent"])
-    with pytest.raises(InputError, match="no flight log and no ROS 2 bag"):
+    with pytest.raises(InputError, match="no flight log and no ROS bag"):
         load_recording([tmp_path])
     monkeypatch.setattr(loading, "MAX_FILE_BYTES", 100)
     with pytest.raises(InputError, match="larger than the limit"):

@@ -81,7 +81,7 @@ def test_usd_logs(samples, name):
     record = load_recording([samples / name])
     (track,) = record.tracks
     assert len(read_usd(samples / name).events["fixedFrequency"].columns) == variables
-    assert (len(track.t), record.cut_off, record.onboard) == (records, False, True)
+    assert (len(track.t), record.cut_off, record.onboard, track.frozen) == (records, False, True, None)
     assert track.t[-1] == pytest.approx(seconds, abs=5.1e-4)
     assert_allclose(track.position[0], first, atol=5.1e-5)
 

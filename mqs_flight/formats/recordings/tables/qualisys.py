@@ -5,10 +5,11 @@ import re
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from mqs_flight.formats.recordings.identity import Trust
 from mqs_flight.formats.recordings.options import ImportOptions
 from mqs_flight.formats.recordings.part import Body, Part, frame_count
 from mqs_flight.formats.text.table import HEAD_ROWS, MISSING, Table, is_number, lone_number
-from mqs_flight.model.arrays import Floats
+from mqs_flight.model.arrays import Floats, Ints
 
 _BODY_CELLS = 16  # position, three angles, residual, and the rotation matrix by columns
 _X_LABEL = re.compile(r"(^|\s)x$")
@@ -42,7 +43,9 @@ def import_qualisys(table: Table, options: ImportOptions) -> Part:
     values = table.numbers(rows, [start + offset for start in starts for offset in offsets])
     for name, pose in zip(names, np.split(values, len(names), axis=1), strict=True):
         pose[~pose.any(axis=1)] = np.nan  # zeros stand for a frame in which it was not tracked
-        part.bodies.append(Body(name, t, pose[:, :3] * scale, _from_matrices(pose[:, 3:]) if is_6d else None))
+        part.bodies.append(
+            Body(name, t, pose[:, :3] * scale, _from_matrices(pose[:, 3:]) if is_6d else None, trust=Trust.MEASURED)
+        )
     return part
 
 
@@ -79,16 +82,35 @@ def _unnamed_leading_columns(table: Table, rows: range, rate: float) -> int:
 def _times(table: Table, rows: range, leading: int, rate: float, promised: float, part: Part) -> Floats:
     if leading >= 2 and not part.options.rate_hz:
         part.expect_frames(len(rows), promised)
+        part.state("time", "Times are from the column Time, in s.")
         return table.numbers(rows, [1])[:, 0]
     if not 0 < rate < 1e6:
         raise table.error(0, "the Qualisys export has neither times nor a FREQUENCY", "Give the rate with --rate.")
-    lines = table.line_numbers[rows.start : rows.stop] - table.line_numbers[rows.start]
-    blanks_are_frames = len(rows) and lines[-1] < promised  # a frame in which nothing was tracked is an empty row
-    frames = lines if blanks_are_frames else np.arange(len(rows))
-    if len(rows) and frames[-1] >= len(rows):
-        part.note("The export has no times, and its empty rows were counted as frames in which nothing was tracked.")
+    part.state("time", f"The export has no times, so its rows were counted, at {rate:g} Hz.")
+    frames = _frames(table, rows, promised, part)
     part.expect_frames(int(frames.max(initial=-1)) + 1, promised)
     return frames / rate
+
+
+def _frames(table: Table, rows: range, promised: float, part: Part) -> Ints:
+    """A frame in which nothing was tracked is a row of empty cells. A stray blank line must not count as one."""
+    lines = table.line_numbers[rows.start : rows.stop]
+    if not len(rows) or len(rows) >= promised > 0 or lines[-1] - lines[0] < len(rows):
+        return np.arange(len(rows))
+    below = table.line_numbers[rows.start - 1] if rows.start else 0
+    hollow = table.hollow_lines[table.hollow_lines > below]
+    frames = np.arange(len(rows)) + np.searchsorted(hollow, lines)
+    if lines[-1] - lines[0] + 1 == promised != len(rows) + len(hollow):  # an editor trimmed the tabs
+        frames = lines - lines[0]
+    elif len(rows) + len(hollow) != promised:
+        blank = lines[np.argmax(np.diff(lines) > 1)] + 1
+        part.doubt(f"the export has no times, and it is unclear whether empty lines such as line {blank} are frames")
+        part.note(
+            f"Empty lines such as line {blank} count as frames if they hold tabs. Export the times too, to be sure."
+        )
+    if frames[-1] >= len(rows):
+        part.note("The export has no times, and its empty rows were counted as frames in which nothing was tracked.")
+    return frames
 
 
 def _from_matrices(cells: Floats) -> Floats:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from mqs_flight.formats.recordings.identity import Trust
 from mqs_flight.formats.recordings.options import ImportOptions
 from mqs_flight.formats.recordings.part import Body, Part, listing, unit_quaternions
 from mqs_flight.formats.text.table import Table, is_number, lone_number
@@ -36,6 +37,9 @@ def import_vicon(table: Table, options: ImportOptions) -> Part:
     part.contents = f"it is a Vicon export with no translations in its sections: {titles}"
     with_bodies = [section for section in sections if "tx" in section.labels]
     with_markers = [section for section in sections if section.title.lower() == "trajectories"]
+    for section in sections:
+        if section not in (with_bodies or with_markers)[:1]:
+            part.skip("section", section.title, "only the first section with bodies, or else markers, is read")
     if with_bodies:
         _read(table, with_bodies[0], ("tx", "ty", "tz"), part)
     elif with_markers:
@@ -86,6 +90,10 @@ def _read(table: Table, section: _Section, axes: tuple[str, ...], part: Part) ->
     rows = part.whole_rows(table, section.header + 1 + has_units, section.stop)
     bodies = [(name, found) for name, found in _columns(section) if all(axis in found for axis in axes)]
     bodies = [(name, found) for name, found in bodies if not name.startswith("*")]  # *12 is an unlabelled marker
+    for name, found in _columns(section):
+        if (name, found) not in bodies:
+            part.skip("body", name, "it is unlabelled" if name.startswith("*") else "it lacks a column of its position")
+    part.state("time", f"Times are from the frame numbers, at {rate:g} Hz.")
     part.check_size(len(bodies), len(rows))
     columns = [0, *(found[label] for _, found in bodies for label in (*axes, *_ROTATION) if label in found)]
     values = dict(zip(columns, table.numbers(rows, columns).T, strict=True))
@@ -98,7 +106,7 @@ def _read(table: Table, section: _Section, axes: tuple[str, ...], part: Part) ->
         quaternion = unit_quaternions(np.column_stack(rotation)) if len(rotation) == 4 else None
         if helical and units[found.get("rx", 0)].lower() in ("rad", "deg"):
             quaternion = _from_rotation_vectors(np.column_stack(rotation), units[found["rx"]].lower())
-        part.bodies.append(Body(_PREFIX.sub("", name, count=1), t, position, quaternion))
+        part.bodies.append(Body(_PREFIX.sub("", name, count=1), t, position, quaternion, trust=Trust.MEASURED))
 
 
 def _columns(section: _Section) -> list[tuple[str, dict[str, int]]]:

@@ -7,7 +7,8 @@ import numpy as np
 from mqs_flight.formats.export import DESIGN_COLUMNS, HEALTH_COLUMNS, unguarded
 from mqs_flight.formats.recordings.options import ImportOptions
 from mqs_flight.formats.recordings.part import Body, Clock, Part, Samples, unit_quaternions
-from mqs_flight.formats.recordings.plain import named_columns, rows_by_body
+from mqs_flight.formats.recordings.tables.plain import named_columns
+from mqs_flight.formats.recordings.tables.row_names import mended_names, rows_by_body
 from mqs_flight.formats.text.table import Table
 from mqs_flight.model.arrays import Floats, Ints
 from mqs_flight.model.record import Phase, Series
@@ -29,8 +30,12 @@ def import_export(table: Table, options: ImportOptions) -> Part:
     numeric = [title for title in index if title in _numeric_titles()]
     columns = dict(zip(numeric, sheet.read([index[title] for title in numeric]).T, strict=True))
     phases = _phases(table, rows, index["phase"])
-    for number, chosen in rows_by_body(table, rows, index["drone"], part).items():
-        name = unguarded(table.texts([rows[chosen[0]]], index["name"])[0]) if "name" in index else ""
+    part.state("time", "Times are those of the exported flight.")
+    part.state("units", "Lengths are in m.")
+    places = np.column_stack([columns[axis] for axis in "xyz"])
+    groups = mended_names(rows_by_body(table, rows, index["drone"], part), columns["t"], places, part)
+    for number, chosen in groups.items():
+        name = unguarded(table.texts([rows[chosen[len(chosen) // 2]]], index["name"])[0]) if "name" in index else ""
         body = _body(name or number, {title: column[chosen] for title, column in columns.items()}, phases[chosen])
         body.id = int(number) if number.isdecimal() and len(number) < 7 else None
         part.bodies.append(body)

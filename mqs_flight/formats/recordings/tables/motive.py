@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mqs_flight.formats.recordings.identity import Trust
 from mqs_flight.formats.recordings.options import ImportOptions
 from mqs_flight.formats.recordings.part import Body, Part, frame_count, listing, unit_quaternions
 from mqs_flight.formats.text.table import Table
@@ -35,24 +36,30 @@ def import_motive(table: Table, options: ImportOptions) -> Part:
     facts = _facts(table, header)
     rows = part.whole_rows(table, header + 1)
     part.expect_frames(len(rows), frame_count(facts.get("total exported frames", "")))
-    assets = _assets(table, header)
+    assets = _assets(table, header, part)
     others = f"only {listing([asset.name for asset in assets])}" if assets else "no data columns"
     part.contents = f"it is a Motive export of {len(rows)} frames with no rigid body or labelled marker, and {others}"
     chosen = _choose(assets, part)
+    for asset in assets:
+        if asset not in chosen:
+            part.skip(asset.kind or "body", asset.name, "it is not a rigid body (--body can name it)", len(rows))
     if not chosen:
         return part
     part.check_size(len(chosen), len(rows))
     scale = part.metres_per_unit(facts.get("length units"), "m")
     if facts.get("coordinate space", "").lower() == "local":
-        part.note("The export is in local coordinates, in which a body with a parent is placed relative to it.")
+        part.state(
+            "frame", "The export is in local coordinates, in which a body with a parent is placed relative to it."
+        )
     columns = [0, 1, *(column for asset in chosen for column in asset.position + asset.quaternion)]
     values = table.numbers(rows, columns)
     t, start = values[:, 0] / options.rate_hz if options.rate_hz else values[:, 1].copy(), 2
+    part.state("time", f"Times are from {'the frames, at --rate' if options.rate_hz else 'the column Time, in s'}.")
     for asset in chosen:
         pose = values[:, start : (start := start + 3 + len(asset.quaternion))]
         pose[~pose.any(axis=1)] = np.nan if asset.quaternion else 0.0  # no rotation is all zeros: it was not tracked
         quaternion = unit_quaternions(pose[:, 3:]) if asset.quaternion else None
-        part.bodies.append(Body(asset.name, t, pose[:, :3] * scale, quaternion))
+        part.bodies.append(Body(asset.name, t, pose[:, :3] * scale, quaternion, trust=Trust.MEASURED))
     return part
 
 
@@ -67,7 +74,7 @@ def _facts(table: Table, header: int) -> dict[str, str]:
     return {key.lower(): value for key, value in pairwise(cells)}
 
 
-def _assets(table: Table, header: int) -> list[_Asset]:
+def _assets(table: Table, header: int, part: Part) -> list[_Asset]:
     axes = table.cells(header)
     above = [(table.cells(row) + [""] * len(axes)) for row in range(max(0, header - _DESCRIBING_ROWS), header)]
     first = next((row for row, cells in enumerate(above[:-2]) if _names_types(cells)), None)
@@ -81,6 +88,8 @@ def _assets(table: Table, header: int) -> list[_Asset]:
         rotation = [columns[key] for axis in "xyzw" if (key := ("rotation", axis)) in columns]
         if len(position) == 3:
             assets.append(_Asset(kind.lower(), name, position, rotation if len(rotation) == 4 else []))
+        elif kind.lower() == "rigid body":
+            part.skip("body", name, "it lacks a column of its position")
     return assets
 
 

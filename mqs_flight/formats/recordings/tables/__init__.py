@@ -1,0 +1,1 @@
+"""Recordings that are tables of text, and the reading of named columns."""
