@@ -31,7 +31,7 @@ NOMINAL_VOLTS = 3.6  # under load; where the firmware's battery compensation is 
 GYRO_NOISE_RAD_S = 0.03  # motor vibration, averaged over one slow round
 ACCELEROMETER_NOISE_G = 0.01
 # Vibration shifts a gyro's bias in roll and pitch, and rotors vibrate more when they move through the air.
-HOVER_BIAS_FACTOR, CRUISE_BIAS_FACTOR, CRUISE_M_S = 3.5, 11.0, 1.0  # over the bias at rest; no more beyond that speed
+HOVER_BIAS_FACTOR, CRUISE_BIAS_FACTOR, CRUISE_M_S = 3.5, 14.0, 1.0  # over the bias at rest; no more beyond that speed
 EDGEWISE_M_S = 2.5  # the recordings end at this speed, and the lift that it adds grows no further
 TUMBLE_RAD_S, TUMBLE_DAMPING = 20.0, 0.02  # past this rate the air brakes a spin, per radian
 
