@@ -40,8 +40,8 @@ class Profile:
         return values | ({self.mass_parameter: mass_kg} if self.mass_parameter else {})
 
     def without_filter_drag(self) -> "Profile":
-        """With the firmware's default for the drag terms, which is how other people's recordings were flown."""
-        return replace(self, parameters={**self.parameters, **dict.fromkeys(FILTER_DRAG, 0.0)})
+        """As other programs fly it: the drag terms stay at the firmware's default of 0, unless the file sets them."""
+        return replace(self, parameters={**dict.fromkeys(FILTER_DRAG, 0.0), **self.parameters})
 
     @property
     def controller(self) -> int:

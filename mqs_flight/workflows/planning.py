@@ -11,11 +11,11 @@ from mqs_flight.flight.preflight.procedure import MANOEUVRES_S
 from mqs_flight.formats.plan.plan_file import save_plan
 from mqs_flight.formats.profile_file import load_profile
 from mqs_flight.model.airframe import AIRFRAMES, open_circuit_volts
-from mqs_flight.model.errors import NoSafePlanError
+from mqs_flight.model.errors import InputError, NoSafePlanError
 from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
-from mqs_flight.model.profile import MELLINGER, Profile
+from mqs_flight.model.profile import LEE, LEE_PROTOCOL, Profile
 from mqs_flight.model.progress import Progress, silent
 from mqs_flight.planning.motion.duration_search import NoDurationError
 from mqs_flight.planning.planner import plan_mission
@@ -29,14 +29,19 @@ PICTURE_NAME, CURVES_NAME = "plan.png", "curves.png"
 
 
 def mission_profile(mission: Mission) -> Profile:
-    return load_profile(mission.flight.profile, mission.source.parent if mission.source else None)
+    profile = load_profile(mission.flight.profile, mission.source.parent if mission.source else None)
+    if profile.controller == LEE and (version := mission.simulation.protocol_version) < LEE_PROTOCOL:
+        problem = f"the profile {profile.name} uses the Lee controller, which firmware of protocol {version} lacks"
+        cure = f"Set simulation.protocol_version=12, or flight.profile={profile.airframe}-mellinger."
+        raise InputError(problem, file=mission.source, cure=cure)
+    return profile
 
 
 def fleet_profiles(profile: Profile, fleet: Fleet | None) -> tuple[Profile, ...]:
-    """One for each drone. One of another airframe gets the bundled profile of its own, with the same controller."""
+    """One for each drone. One of another airframe gets its own bundled profile: Mellinger, or PID beside PID."""
     if fleet is None:
         return (profile,)
-    controller = "mellinger" if profile.controller == MELLINGER else "pid"
+    controller = "mellinger" if profile.feeds_forward else "pid"
     profiles = {profile.airframe: profile}
     for airframe in {drone.airframe for drone in fleet.drones if drone.airframe} - profiles.keys():
         profiles[airframe] = load_profile(f"{airframe}-{controller}")

@@ -35,6 +35,27 @@ def test_version_1_is_read(path):
     assert [profile.parameters_for(version)["ctrlMel.massThrust"] for version in (9, 10)] == [111500, 136500]
 
 
+def test_any_profile_sets_the_filters_drag_terms_where_the_firmware_has_them(path):
+    def terms(profile, version, mass_kg=None):
+        return [value for name, value in profile.parameters_for(version, mass_kg).items() if "dragB" in name]
+
+    profile = load_profile("my lab.yaml", path.parent)
+    assert terms(profile, 12, 0.045) == [0.3, 0.3, 0.0]  # 0.0135 N s/m over the drone's own mass
+    assert terms(replace(profile, simulation={"drag_scale": 2}), 12, 0.045) == [0.6, 0.6, 0.0]
+    assert terms(profile.without_filter_drag(), 12) == [0, 0, 0]
+    own = replace(profile, parameters={**profile.parameters, "kalman.dragB_x": 0.1})
+    assert terms(own, 12)[0] == terms(own.without_filter_drag(), 12)[0] == 0.1
+    assert terms(own, 10) == terms(profile, 7) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "masses"), [("cf21bl-lee", ["ctrlLee.mass"]), ("cf21-mellinger", ["ctrlMel.mass"]), ("cf21-pid", [])]
+)
+def test_the_drones_mass_goes_to_its_controller(name, masses):
+    written = load_profile(name).parameters_for(12, 0.0411)
+    assert [name for name, value in written.items() if value == 0.0411] == masses
+
+
 @pytest.mark.parametrize("name", bundled_files("firmware_params"))
 def test_bundled_profiles_command_the_thrust_that_they_mean_and_survive_saving(name, tmp_path):
     profile = replace(load_profile(name), simulation={"drag_scale": 1.2})

@@ -14,7 +14,6 @@ from scipy.signal import lfilter
 from mqs_flight.analysis.calibration.legs import Leg, variants
 from mqs_flight.model.airframe import AIRFRAMES
 from mqs_flight.model.arrays import Floats, lengths
-from mqs_flight.model.profile import MELLINGER
 from mqs_flight.model.progress import Progress
 from mqs_flight.model.simulation import SimulationSettings
 
@@ -127,7 +126,7 @@ def _mass(legs: Sequence[Leg], settings: SimulationSettings) -> list[Fitted]:
         if leg.extra_mass_kg is not None:  # the hover shows mass over thrust, and the thrust's share is already set
             mass = leg.profile.mass_kg
             masses.append((mass + leg.extra_mass_kg) * settings.thrust_scale - mass)
-        elif leg.profile.controller == MELLINGER:
+        elif leg.profile.mass_parameter:
             trials = (_still(settings).model_copy(update={"extra_mass_kg": mass}) for mass in (0.0, TRIAL_MASS_KG))
             light, heavy = (float(_misfit(leg, trial)[:, 2].mean()) for trial in trials)
             masses += [TRIAL_MASS_KG * light / (light - heavy)] if light != heavy else []

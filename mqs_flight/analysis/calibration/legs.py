@@ -118,7 +118,7 @@ def own_legs(record: FlightRecord, header: FlightHeader, profile: Profile, windo
 
 def foreign_legs(record: FlightRecord, profile: Profile, window: Span) -> list[Leg]:
     """Each with full-state setpoints; `variants` gives the other ways in which it may have been commanded."""
-    legs = []
+    legs, profile = [], profile.without_filter_drag()
     for track in record.tracks:
         t = _longest_run(track, window)
         if t is not None and track.planned is not None:
@@ -173,7 +173,8 @@ def _as_flown(profile: Profile, parameters: Mapping[str, float]) -> Profile:
     """With the gains and the mass that the drone had, but not the place where its estimator started."""
     effective = parameter_table(AIRFRAMES[profile.airframe], SimulationSettings().protocol_version)
     logged = {name: value for name, value in parameters.items() if name in effective and np.isfinite(value)}
-    mass = logged.pop("ctrlMel.mass", profile.mass_kg)
+    mass = logged.get(profile.mass_parameter or "", profile.mass_kg)
     gains = {name: value for name, value in logged.items() if not name.startswith("kalman.initial")}
     legacy = {name: gains.get(name, value) for name, value in profile.legacy_parameters.items()}
-    return replace(profile, mass_kg=mass, parameters={**profile.parameters, **gains}, legacy_parameters=legacy)
+    flown = replace(profile, mass_kg=mass, parameters={**profile.parameters, **gains}, legacy_parameters=legacy)
+    return flown.without_filter_drag()  # a log that does not name the drag terms was flown without them

@@ -13,7 +13,7 @@ from mqs_flight.analysis.headline import ENDINGS
 from mqs_flight.analysis.spans import Span
 from mqs_flight.analysis.wording import length
 from mqs_flight.model.formation import LEADERS
-from mqs_flight.model.profile import PID
+from mqs_flight.model.profile import MASS_PARAMETERS, PID
 
 # Each lies beyond what well set-up Crazyflies show, in recorded flights and in the mock.
 PRESSED_SHARE = 0.8  # of δ; below it the ordinary errors need no advice
@@ -138,7 +138,8 @@ def _mass(evidence: Evidence) -> Iterator[Finding]:
             f"hovered {length(abs(evidence.hovers[worst].sag_m))} {side} before the trim: "
             f"its mass is set about {1000 * abs(masses[worst]):.0f} g {setting}"
         )
-        mass = header.parameters[worst - 1].get("ctrlMel.mass", np.nan) + masses[worst]
+        on_board = header.parameters[worst - 1]
+        mass = on_board.get(MASS_PARAMETERS[int(on_board["stabilizer.controller"])], np.nan) + masses[worst]
         advice = f"Weigh it, and set its mass_kg in the fleet file: about {mass:.3f}."
         advice += " If its mass is right, its motors or propellers are weak." if sign > 0 else ""
         yield _finding(evidence, "mass", masses, text, advice)

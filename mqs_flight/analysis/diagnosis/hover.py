@@ -1,5 +1,6 @@
 """What the drones' heights say: of their mass, from the hover before the trim, and of delays, from bobbing."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from mqs_flight.analysis.spans import Span, phase_spans
 from mqs_flight.flight.guidance.trim import GRAVITY, TRIM_AVERAGE_S, TRIM_SETTLE_S
 from mqs_flight.model.airframe import AIRFRAMES, LINEAR_THRUST_PROTOCOL
-from mqs_flight.model.profile import MELLINGER
+from mqs_flight.model.profile import LEE, MELLINGER
 from mqs_flight.model.record import FlightRecord, Phase, Track
 
 MIN_SAMPLES = 10
@@ -19,7 +20,7 @@ GAINS = ("ctrlMel.kp_z", "ctrlMel.ki_z", "ctrlMel.i_range_z")
 class Hover(NamedTuple):
     sag_m: float  # below the planned height
     wander_m: float  # standard deviation of the height meanwhile
-    extra_mass_kg: float  # beyond ctrlMel.mass; weak motors look the same
+    extra_mass_kg: float  # beyond the controller's mass; weak motors look the same
 
 
 class Bobbing(NamedTuple):
@@ -38,7 +39,7 @@ def usual_extra_mass(sag_m: float) -> float:
 
 
 def untrimmed_hovers(record: FlightRecord) -> dict[int, Hover]:
-    """By id, for the real drones of our own logs that hovered under Mellinger."""
+    """By id, for the real drones of our own logs that hovered under Mellinger or Lee."""
     phases = dict(phase_spans(record))
     if record.header is None or Phase.TRIM not in phases or Phase.TAKEOFF not in phases:
         return {}
@@ -46,11 +47,19 @@ def untrimmed_hovers(record: FlightRecord) -> dict[int, Hover]:
     averaged = Span(settled, min(settled + TRIM_AVERAGE_S, phases[Phase.TRIM].end))
     hovers = {}
     for track in (track for track in record.tracks if not track.virtual):
-        parameters = record.header.parameters[track.id - 1]
-        gains = [parameters.get(name, np.nan) for name in GAINS]
-        if parameters.get("stabilizer.controller") == MELLINGER and np.isfinite(gains).all():
+        gains = _height_gains(record.header.parameters[track.id - 1])
+        if not np.isnan(gains).any():
             hovers[track.id] = _hover(track, phases[Phase.TAKEOFF].start, averaged, *gains)
     return {drone: hover for drone, hover in hovers.items() if hover}
+
+
+def _height_gains(parameters: Mapping[str, float]) -> list[float]:
+    """In the units of GAINS. NaN under PID, and where the log does not say."""
+    controller = parameters.get("stabilizer.controller")
+    if controller == LEE:
+        mass, kp, ki = (parameters.get(f"ctrlLee.{name}", np.nan) for name in ("mass", "Kpos_Pz", "Kpos_Iz"))
+        return [mass * kp, mass * ki, np.inf]
+    return [parameters.get(name, np.nan) if controller == MELLINGER else np.nan for name in GAINS]
 
 
 def _hover(track: Track, take_off_s: float, averaged: Span, kp: float, ki: float, i_range: float) -> Hover | None:

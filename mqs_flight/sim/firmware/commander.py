@@ -127,7 +127,7 @@ class Commander:
     def _full_state(self, *fields: int) -> Setpoint:
         state = [field / 1000 for field in fields]
         yaw = yaw_of(decode_quaternion(fields[9]))
-        return self._vehicles.command_full_state, (state[:3], state[3:6], state[6:9], yaw, state[10:])
+        return self._vehicles.command_full_state, (state[:3], state[3:6], state[6:9], yaw, state[10:], True)
 
     def _position(self, x: float, y: float, z: float, yaw: float) -> Setpoint:
         return self._vehicles.command_full_state, ((x, y, z), 0.0, 0.0, yaw * _DEGREE)

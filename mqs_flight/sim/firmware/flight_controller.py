@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mqs_flight.model.arrays import Floats
-from mqs_flight.model.profile import MELLINGER, PID
+from mqs_flight.model.profile import LEE, MELLINGER, PID
 from mqs_flight.sim.firmware.attitude import yaw_of
 from mqs_flight.sim.firmware.commander import Commander
 from mqs_flight.sim.firmware.crtp import Downlink, Handler, header
@@ -211,5 +211,5 @@ class FlightController:
         if is_controller and self.release.protocol < 8:
             last -= 1
         self.parameters[name] = self._chosen[name] = self._chosen[name] if choice > last else choice or default
-        if is_controller and MELLINGER < choice <= last:
+        if is_controller and choice != LEE and MELLINGER < choice <= last:
             self._remark(f"controller {choice} is not emulated: the mock flies Mellinger instead")

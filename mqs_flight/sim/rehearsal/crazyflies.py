@@ -7,19 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from mqs_flight.flight.guidance.follower_laws import LAWS, setpoint_lead
-from mqs_flight.flight.guidance.trim import TRIM_AVERAGE_S, TRIM_ROUNDS, TRIM_SETTLE_S, trimmed_mass
+from mqs_flight.flight.guidance.trim import TRIM_AVERAGE_S, TRIM_ROUNDS, TRIM_SETTLE_S
 from mqs_flight.flight.guidance.user_law import LawRunner, UserLaw
-from mqs_flight.flight.preflight.procedure import PLANNED_PARAMETERS
+from mqs_flight.flight.preflight.procedure import wanted_parameters
 from mqs_flight.flight.setup import Setup
 from mqs_flight.model.airframe import AIRFRAMES
 from mqs_flight.model.arrays import Floats
 from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.formation import LEADERS
 from mqs_flight.model.mission import Mission
-from mqs_flight.model.profile import MELLINGER, Profile
+from mqs_flight.model.profile import Profile
 from mqs_flight.model.radio import HARDWARE_RETRIES, RadioBudget, attempt_failure
 from mqs_flight.model.simulation import SimulationSettings
-from mqs_flight.sim.physics.assembly import assemble, start_hovering
+from mqs_flight.sim.physics.assembly import assemble, start_hovering, trim_masses
 from mqs_flight.sim.physics.layout import SLOW_S, Drones
 from mqs_flight.sim.physics.parameters import parameter_table, write_parameter
 from mqs_flight.sim.rehearsal.conditions import MASS_KG, NO_GUST, Day
@@ -74,12 +74,12 @@ class Crazyflies:
         written = [profile.parameters_for(protocol) for profile in profiles]
         for index, drone in enumerate(fleet.drones[: len(profiles)] if fleet else ()):
             self._masses[index] = drone.mass_kg or self._masses[index]
-            own = {name: value for name, value in drone.parameters.items() if name not in PLANNED_PARAMETERS}
-            written[index] = {**written[index], **own}
+            required, own = wanted_parameters(self._setup, index, protocol)
+            written[index] = required | own
         table = parameter_table(self._airframes[0], protocol)
         self._configured = assemble(self._airframes, self._masses, mission.simulation, np.random.default_rng(0))
         for index, parameters in enumerate(written):
-            for name, value in {**parameters, "ctrlMel.mass": self._masses[index]}.items():
+            for name, value in parameters.items():
                 if name in table:
                     write_parameter(self._configured, index, table[name], value)
         self._fields = {table[name].field for parameters in written for name in parameters if name in table}
@@ -94,7 +94,7 @@ class Crazyflies:
             order, masses = random.permutation(count), masses + random.normal(0.0, MASS_KG, count)
         true_masses = np.maximum(masses + simulation.extra_mass_kg, LIGHTEST_KG)[order]
         drones = assemble([self._airframes[index] for index in order], true_masses, simulation, random)
-        for field in (*self._fields, "assumed_mass"):
+        for field in self._fields:
             drones[field] = self._configured[field][order]
         drones["floor"] = min(self._mission.arena.min[2], 0.0)
         start_hovering(drones, table.barycentric @ table.states[0, 0])
@@ -161,10 +161,7 @@ class Crazyflies:
 def _trim(drones: Drones, table: PlanTable, link: Link) -> None:
     for _ in range(TRIM_ROUNDS):
         _hover(drones, table, link, TRIM_SETTLE_S)
-        sags = drones["target_position"][:, 2] - _hover(drones, table, link, TRIM_AVERAGE_S)
-        masses, gains = drones["assumed_mass"], drones["kp"][:, 1]
-        for index in np.flatnonzero(drones["controller"] == MELLINGER):
-            masses[index] = trimmed_mass(masses[index], gains[index], sags[index])
+        trim_masses(drones, drones["target_position"][:, 2] - _hover(drones, table, link, TRIM_AVERAGE_S))
 
 
 def _hover(drones: Drones, table: PlanTable, link: Link, seconds: float) -> Floats:

@@ -1,19 +1,24 @@
 import numpy as np
 import pytest
 
-from mqs_flight.model.profile import MELLINGER, PID
-from tests.sim.physics.firmware_rows import MELLINGER_CALLS, STEPS
+from mqs_flight.model.profile import LEE, MELLINGER, PID
+from mqs_flight.sim.physics.assembly import trim_masses
+from tests.sim.physics.firmware_rows import LEE_CALLS, MELLINGER_CALLS, STEPS
 from tests.sim.physics.plant import fly, ideal_drone, usual_drones
 
 CONTROLLERS = {"mellinger": MELLINGER, "pid": PID}
 
 
+def call(drone, row):
+    drone.positions[0], drone.velocities[0], drone.quaternions[0], drone.gyro[0] = np.split(row[:13], [3, 6, 10])
+    drone.command_full_state(0, row[13:16], row[16:19], row[19:22], row[22])
+    drone.step()
+
+
 def assert_calls_match(rows):
     drone = ideal_drone()
     for row in np.array(rows):
-        drone.positions[0], drone.velocities[0], drone.quaternions[0], drone.gyro[0] = np.split(row[:13], [3, 6, 10])
-        drone.command_full_state(0, row[13:16], row[16:19], row[19:22], row[22])
-        drone.step()
+        call(drone, row)
         assert drone.drones["control"][0] * (1, 1, -1, -1) == pytest.approx(row[23:27], abs=2)
         assert drone.motor_commands[0] == pytest.approx(row[27:], abs=5)
 
@@ -24,6 +29,32 @@ def test_mellinger_gives_the_firmwares_counts():
 
 def test_mellinger_gives_the_firmwares_counts_over_the_whole_table(reference):
     assert_calls_match(np.loadtxt(reference / "mellinger_io.csv", delimiter=",", skiprows=1))
+
+
+def test_lee_gives_the_firmwares_thrust_and_torques():
+    drone, lever = ideal_drone(LEE), 0.046 / np.sqrt(2)
+    per_count = 0.12 / 65535 * np.array([4, 2 * lever, 2 * lever, 4 * 0.006993])
+    for axis in "xyz":
+        drone.set_parameter(0, f"ctrlLee.Kpos_I{axis}", 3)
+    for row in np.array(LEE_CALLS):
+        call(drone, row)
+        assert drone.drones["control"][0] == pytest.approx(row[23:] / per_count, abs=4)
+
+
+@pytest.mark.parametrize(("streamed", "turns"), [(False, True), (True, False)])
+def test_lee_takes_roll_rates_from_the_planner_but_not_from_the_radio(streamed, turns):
+    drone = ideal_drone(LEE)
+    drone.command_full_state(0, (0, 0, 1), rates=(1, 0, 0), streamed=streamed)
+    drone.step(25)
+    assert (drone.rates[0, 0] > 0.1) == turns
+
+
+@pytest.mark.parametrize("name", ["cf21bl-lee", "cf21bl-mellinger"])
+def test_one_round_of_trim_takes_out_most_of_an_unknown_mass(name):
+    drone = usual_drones(profile=name, extra_mass_kg=0.005)
+    sags = 1 - fly(drone, 2.5)[-1, :, 2]
+    trim_masses(drone.drones, sags)
+    assert sags[0] > 0.025 and abs(1 - fly(drone, 2.5)[-1, 0, 2]) < 0.2 * sags[0]
 
 
 @pytest.mark.parametrize("name", STEPS)

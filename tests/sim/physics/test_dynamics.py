@@ -5,11 +5,14 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from mqs_flight.formats.bundled import bundled_files
-from mqs_flight.model.airframe import AIRFRAMES, REST_HEIGHT_M, SAG_SPREAD, charge_at, open_circuit_volts
+from mqs_flight.formats.profile_file import load_profile
+from mqs_flight.model.airframe import AIRFRAMES, REST_HEIGHT_M, SAG_SPREAD, charge_at, loaded_volts, open_circuit_volts
 from mqs_flight.model.arena import Arena, Box
 from mqs_flight.model.simulation import SimulationSettings
 from mqs_flight.sim.physics.parameters import parameter_defaults
-from tests.sim.physics.plant import ALL, IDEAL, fly, glide, ideal_drone, usual_drones
+from mqs_flight.sim.physics.vehicles import Vehicles
+from mqs_flight.sim.rehearsal.alone import configured_drones
+from tests.sim.physics.plant import ALL, CALM, IDEAL, fly, glide, ideal_drone, usual_drones
 
 ROOM = (-3, -3, 0), (3, 3, 2.5)
 
@@ -102,6 +105,56 @@ def test_the_battery_sags_drains_and_at_last_drops_the_drone():
     assert open_circuit_volts(0.2) - drone.battery_volts[0] == pytest.approx(0.62, rel=SAG_SPREAD)
     heights = fly(drone, 100)[:, 0, 2]
     assert np.argmax(heights < 0.5) / 100 == pytest.approx(0.2 * AIRFRAMES["cf21"].endurance_s, rel=0.1)
+
+
+def packs(mass_kg, charge, flight_s):
+    """What 60 brushed drones report at rest, and then in each second of a hover."""
+    places = [(k, 0, 1) for k in range(60)]
+    standing, hovering = (
+        configured_drones(
+            replace(load_profile("cf21-mellinger"), mass_kg=mass_kg),
+            CALM.model_copy(update={"battery_charge": charge}),
+            0,
+            np.array(places, float),
+            hovering=aloft,
+        )
+        for aloft in (False, True)
+    )
+    fly(standing, 0.1)
+    loaded = []
+    for _ in range(flight_s):
+        fly(hovering, 1)
+        loaded.append(hovering.battery_volts.copy())
+    return standing.battery_volts, np.array(loaded)
+
+
+@pytest.mark.parametrize("mass_kg", [0.032, 0.04])
+def test_batteries_sag_as_the_recorded_ones(mass_kg):
+    """Over 73 real flights of 20 to 40 s the median was 0.64 V, and 0.57 V over their first 3 s."""
+    resting, loaded = packs(mass_kg, 0.95, 30)
+    assert np.median(resting - loaded.mean(axis=0)) == pytest.approx(0.64, abs=0.03)
+    assert np.median(resting - loaded[:3].mean(axis=0)) == pytest.approx(0.57, abs=0.05)
+
+
+@pytest.mark.parametrize(("mass_kg", "charge"), [(0.032, 0.95), (0.032, 0.6), (0.042, 1.0)])
+def test_the_predicted_voltage_under_load_is_that_of_the_weakest_pack(mass_kg, charge):
+    resting, loaded = packs(mass_kg, charge, 10)
+    margins = loaded[-1] - [loaded_volts(AIRFRAMES["cf21"], volts, mass_kg, 10) for volts in resting]
+    assert -0.005 < margins.min() < 0.02
+
+
+@pytest.mark.parametrize("tilt_deg", [-3.0, 1.1])
+def test_a_tilted_floor_passes_through_zero_under_the_start_and_holds_a_drone_at_its_angle(tilt_deg):
+    simulation, slope = CALM.model_copy(update={"floor_tilt_deg": tilt_deg}), np.tan(np.radians(tilt_deg))
+    drones = Vehicles([AIRFRAMES["cf21"]] * 2, [0.032] * 2, [(-2, 0), (3, 1)], [0, 2], simulation, 0, level_x=-2)
+    for lift in (0.0, 0.02):  # as it was put down, and after a fall
+        drones.positions[:, 2] += lift
+        drones.grounded[:] = not lift
+        drones.step(100)
+        assert drones.positions[:, 2] - REST_HEIGHT_M == pytest.approx([0, 5 * slope], abs=1e-4)
+        ups = Rotation.from_quat(drones.quaternions).apply((0, 0, 1))
+        assert ups[:, :2] / ups[:, 2:] == pytest.approx(np.array([(-slope, 0)] * 2), abs=1e-6)
+        assert drones.grounded.all() and not drones.crashed.any()
 
 
 @pytest.mark.parametrize("charge", [0.02, 0.5, 1.0])
