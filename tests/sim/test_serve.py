@@ -146,7 +146,11 @@ def test_ordinary_scripts_fly(mission_file, port, protocol, ending, monkeypatch)
                 return position(drone)[0] == pytest.approx(stands[3, 0] + 0.3, abs=0.05)
 
             eventually(believes_a_false_position)
-        assert eventually(poses.poll)[-1].positions[:, :2] == pytest.approx(stands[:, :2], abs=0.01)
+        frames = []
+        eventually(lambda: frames.extend(poses.poll()) or len(frames) > 50)
+        assert frames[-1].positions[:, :2] == pytest.approx(stands[:, :2], abs=0.01)
+        assert frames[-1].markers[:, :2] == pytest.approx(stands[:, :2], abs=0.01)
+        assert np.median(np.diff([frame.captured_s for frame in frames])) == pytest.approx(0.01, abs=1e-4)
 
         def run(drone, script, stand):
             drone.wait_for_params()

@@ -155,6 +155,21 @@ def test_the_printed_lines_make_a_fleet_that_is_found(tmp_path):
     assert [drone["last_position_m"] for drone in document["drones"]] == pytest.approx(STANDS[:2], abs=0.001)
 
 
+def test_ctrl_c_ends_early_with_a_result_for_a_fleet_that_has_no_position_m_yet():
+    drones = tuple(FleetDrone(name, "", name, markers=ONE_MARKER) for name in ("cf1", "cf2"))
+    shown = []
+
+    def progress(task, fraction):
+        shown.extend([task] * (fraction is not None))
+        if len(shown) == 8:
+            raise KeyboardInterrupt
+
+    with Motive({}, STANDS[:2].tolist()) as server:
+        result = watching.watch_mocap(Fleet(drones, Positioning(**server.settings)), 3600, progress)
+    assert result["ok"] and shown[-1] == "listening, with 0 of 2 drones in view:"
+    assert [stand["position_m"] for stand in result["stands"]] == pytest.approx(STANDS[[1, 0]], abs=0.001)
+
+
 def test_no_frames_is_a_failure_with_the_cause(tmp_path, monkeypatch):
     monkeypatch.setattr(watching, "FIRST_FRAME_S", 0.1)
     with Vrpn({}) as server:
