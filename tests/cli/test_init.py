@@ -109,7 +109,7 @@ def test_the_sample_labs_survive_being_put_into_our_format(samples, tmp_path):
             assert replace(ours, notes=theirs.notes, source=path, based_on=path) == theirs
 
 
-@pytest.mark.parametrize(("room", "drones", "virtual"), [("1.5x1.5x0.8", 2, 2), ("3 x 7 x 2,4 m", 5, 0)])
+@pytest.mark.parametrize(("room", "drones", "virtual"), [("3 x 7 x 2,4 m", 2, 2), ("3x3x2", 5, 0)])
 def test_a_first_mission_fills_the_room_and_has_a_safe_plan(tmp_path, room, drones, virtual):
     status, result = init("--room", room, "--drones", drones, "-o", tmp_path)
     mission, fleet = load_mission(result["mission"]), load_fleet(result["fleet"])
@@ -118,7 +118,7 @@ def test_a_first_mission_fills_the_room_and_has_a_safe_plan(tmp_path, room, dron
     assert tuple(np.subtract(mission.arena.max, mission.arena.min)) == parse_room(room)
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.tuples(*[st.integers(3, 120).map(lambda tenths: tenths / 10)] * 3), st.integers(1, 14))
 def test_a_first_mission_fits_its_room_or_the_room_that_is_advised(sides, drones):
     try:

@@ -9,6 +9,7 @@ from mqs_flight.formats.fleet.notes import OVERRIDE_MARK
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.fleet import ONE_MARKER, FleetDrone, Positioning
 from tests.formats.damaged_text import damaged
+from tests.formats.mission_examples import manual_example
 
 ROBOTS = """\
 fileversion: 3
@@ -367,6 +368,15 @@ def test_the_sample_labs_are_read_as_their_table_says(samples):
         ]
         assert found == [row[key] for key in ("drones", "tracking", "mocap", "should")], row["lab"]
         assert bool(fleet.unsupported) == (row["should"] == "refuse" or system == "nokov"), row["lab"]
+
+
+def test_the_overrides_in_the_manual(tmp_path):
+    (tmp_path / "config").mkdir()
+    load(tmp_path / "config", OLD_FILES, "id: 26", "id: 2")
+    (tmp_path / "fleet.yaml").write_text(manual_example("crazyswarm.md"))
+    fleet = load_fleet(tmp_path)
+    assert ([drone.mass_kg for drone in fleet.drones], fleet.dongle) == ([0.036], "pa")
+    assert fleet.positioning == Positioning("vicon", "localhost", axes=("x", "-z", "y"))
 
 
 def test_our_positioning_key_may_be_added(tmp_path):
