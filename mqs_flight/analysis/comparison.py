@@ -21,7 +21,7 @@ VERDICTS = ("no-bound", "within", "incomplete", "exceeded")  # in rising severit
 OUTCOMES = (None, "completed", "refused", "aborted")
 
 
-def flight_labels(paths: Sequence[Path]) -> list[str]:
+def flight_names(paths: Sequence[Path]) -> list[str]:
     """Short and distinct: the files' names, or their folders' where those repeat, as flight.mcap does."""
     stems = Counter(path.stem for path in paths)
     names = [path.stem if stems[path.stem] == 1 else path.resolve().parent.name or path.stem for path in paths]

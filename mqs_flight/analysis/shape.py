@@ -1,4 +1,4 @@
-"""The deformation that the leaders flew, Q = R(θr) R(θd) diag(σ, 1/σ) R(θd)ᵀ, read back from their positions."""
+"""The deformation that the leaders flew, Q = s R(θr) R(θd) diag(σ, 1/σ) R(θd)ᵀ, read back from their positions."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from mqs_flight.model.arrays import Floats
 from mqs_flight.model.formation import LEADERS, Formation
+from mqs_flight.model.plan import Plan
 
 
 class Shape(NamedTuple):
@@ -15,6 +16,16 @@ class Shape(NamedTuple):
     shear: Floats  # θd, rad in (-π/2, π/2]: the direction of the stretch; it means nothing near σ = 1
     rotation: Floats  # θr, rad, unwrapped
     area: Floats  # of the leading triangle, as a share of the reference's
+
+    @property
+    def scale(self) -> Floats:
+        """s"""
+        return np.sqrt(np.abs(self.area))
+
+
+def rescales(plan: Plan) -> bool:
+    """Whether the formation ever has another size than its reference."""
+    return not np.allclose(plan.scale_range, 1.0, atol=1e-3)
 
 
 def leader_shape(formation: Formation, leaders: Floats) -> Shape:

@@ -73,8 +73,8 @@ def as_json_data(value: Any) -> Any:
 
 def _when(evidence: Evidence, t: float) -> dict[str, float | None]:
     """On the recording's clock, and since the mission began."""
-    mission = evidence.judgement.mission
-    return {"t_s": t, "mission_t_s": t - mission.start if mission else None}
+    mission, zero = evidence.judgement.mission, evidence.words.zero_s
+    return {"t_s": t, "mission_t_s": t - (mission.start if zero is None else zero) if mission else None}
 
 
 def _stretch(evidence: Evidence, drone: int, span: Span) -> dict[str, Any]:

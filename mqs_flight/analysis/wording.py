@@ -9,6 +9,7 @@ from mqs_flight.analysis.spans import mission_span
 from mqs_flight.model.record import Event, FlightRecord
 
 MAX_LISTED = 8
+_BEGINS = "phase", "mission"  # the event from which `--fault` counts; the first frame was captured a little earlier
 
 
 def length(metres: float) -> str:
@@ -66,13 +67,15 @@ class Words:
         slots, ours = record.plan.formation.count if record.plan else 0, record.format == "mqs"
         stickers = {k.id: Sticker(k.name, k.id if k.id <= slots else None, k.virtual) for k in record.tracks}
         mission = mission_span(record) if ours else None
-        return cls(stickers, mission.start if mission else None, ours)
+        began = (event.t_s for event in record.events if (event.kind, event.action) == _BEGINS)
+        return cls(stickers, next(began, mission.start) if mission else None, ours)
 
     @classmethod
     def of_summary(cls, summary: Mapping[str, Any]) -> Self:
         stickers = {each["id"]: Sticker(each["name"], each["slot"], each["virtual"]) for each in summary["drones"]}
         ours = summary["recording"] == "mqs"
-        return cls(stickers, summary["mission_start_s"] if ours else None, ours)
+        began = (event["t_s"] for event in summary["events"] if (event["kind"], event["action"]) == _BEGINS)
+        return cls(stickers, next(began, summary["mission_start_s"]) if ours else None, ours)
 
     def name(self, drone: int) -> str:
         """`cf4`, or `virtual v5`."""
@@ -95,11 +98,11 @@ class Words:
         return f"{names} (slot{'s' * (len(ids) > 1)} {listed(slots)})"
 
     def event(self, event: Event) -> str:
-        """`cf4 (slot 2), mocap: unseen for 0.1 s → coast`, or `cf4 (slot 2) crashed`."""
+        """`mocap: cf4 (slot 2) is seen again → rejoin`, or `cf4 (slot 2) crashed`."""
         if event.action == "lost" and event.drone:
             return f"{self.drone(event.drone)} {event.detail or 'was lost'}"
-        who = f"{self.drone(event.drone)}, " if event.drone else ""
-        return f"{who}{event.kind}{f': {event.detail}' if event.detail else ''} → {event.action}"
+        who = self.drone(event.drone) if event.drone else ""
+        return " ".join(filter(None, (f"{event.kind}:", who, event.detail, "→", event.action)))
 
     def seconds(self, t: float) -> float:
         """On the clock that people read: the mission's, which `--fault` counts, where there is one."""

@@ -35,6 +35,7 @@ _STATE_AFTER = {
 class Jump(NamedTuple):
     t: float
     text: str
+    notable: bool = True  # False for the start of a phase
 
 
 class Playback(Protocol):
@@ -130,8 +131,7 @@ class RecordPlayback:
 
     def _jumps(self) -> list[Jump]:
         words = self.words
-        found = [(span.start, f"{phase.label} begins") for phase, span in self._phases]
-        found += [(loss.t, f"{words.drone(loss.drone)} {loss.what}") for loss in self._losses.values()]
+        found = [(loss.t, f"{words.drone(loss.drone)} {loss.what}") for loss in self._losses.values()]
         found += [(e.t_s, words.event(e)) for e in self.record.events if is_notable(e) and e.action != "lost"]
         found += [
             (breach.peak_t, f"{words.drone(breach.drone)} is {wording.length(breach.peak_m)} off, over δ")
@@ -141,8 +141,9 @@ class RecordPlayback:
             (gap.span.start, f"{words.drone(gap.drone)} is unseen for {gap.span.duration:.2f} s")
             for gap in self.judgement.gaps
         ]
-        jumps = (Jump(words.seconds(t), text) for t, text in sorted(found))
-        return [jump for jump in jumps if self.span.start <= jump.t <= self.span.end]
+        jumps = [Jump(words.seconds(t), text) for t, text in found]
+        jumps += [Jump(words.seconds(span.start), f"{phase.label} begins", False) for phase, span in self._phases]
+        return [jump for jump in sorted(jumps) if self.span.start <= jump.t <= self.span.end]
 
 
 class _Seen:

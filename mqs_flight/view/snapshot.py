@@ -12,6 +12,7 @@ from mqs_flight.model.text import printable
 TRAIL_S, TRAIL_STEP_S = 3.0, 0.125
 BODY_RADIUS_M = 0.07  # where no plan gives ε
 LONGEST_LABEL = 24
+MOST_NAMED = 20  # drones; with more, their names would hide them
 
 Colour = tuple[int, int, int]
 GREEN, AMBER, RED = (26, 147, 103), (230, 150, 20), (198, 40, 40)

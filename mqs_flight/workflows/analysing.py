@@ -11,10 +11,11 @@ from mqs_flight.analysis.comparison import (
     comparison_chart,
     comparison_summary,
     flight_colour,
-    flight_labels,
+    flight_names,
     swarm_deviation,
 )
 from mqs_flight.analysis.diagnosis.advice import diagnose
+from mqs_flight.analysis.differences import differences, label, settings_of
 from mqs_flight.analysis.evidence import Evidence, gather
 from mqs_flight.analysis.headline import alarms, real_sentence, verdict_sentences
 from mqs_flight.analysis.judgement import Criteria
@@ -142,16 +143,19 @@ def _compare(
     if len(paths) > MAX_COMPARED:
         raise InputError(f"{len(paths)} flights are too many to compare", cure=f"Give at most {MAX_COMPARED}.")
     folder = output_folder(output, "flights", "comparison")
-    flights, deviations = [], []
-    for number, (path, label) in enumerate(zip(paths, flight_labels(paths), strict=True), 1):
+    flights, deviations, settings = [], [], []
+    for number, (path, name) in enumerate(zip(paths, flight_names(paths), strict=True), 1):
         progress("analysing", (number - 1) / len(paths))
         evidence = gather(read_flight([path], options.reading), options.criteria)
-        own = output_folder(folder / f"flight-{number}", label, "analysis")
-        flights.append(
-            {"label": label, "report": f"{own.name}/{REPORT_NAME}", **_write(evidence, own, options.figures)}
-        )
+        own = output_folder(folder / f"flight-{number}", name, "analysis")
+        flights.append({"name": name, "report": f"{own.name}/{REPORT_NAME}", **_write(evidence, own, options.figures)})
         deviations.append(swarm_deviation(evidence))
+        settings.append(settings_of(evidence.record))
         del evidence
+    flights = [
+        {"label": label(flight["name"], differs), "differs": differs, **flight}
+        for flight, differs in zip(flights, differences(settings), strict=True)
+    ]
     summary, chart = comparison_summary(flights), comparison_chart(flights, deviations)
     _write_summary(summary, folder)
     colours = [flight_colour(index) for index in range(len(flights))]

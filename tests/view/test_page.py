@@ -60,7 +60,7 @@ def test_a_replay_jumps_drags_and_plays_and_says_when_it_has_stopped(browser, tm
         assert "<img src=x" in tab.inner_text("#drones") and not tab.locator(".mqs img").count()
 
         tab.locator("input[value='choose one']").first.click()
-        tab.get_by_role("option", name="cf2 (slot 2), battery").click()
+        tab.get_by_role("option", name="battery: cf2 (slot 2)").click()
         expect(clock).to_have_text("5.00 s, mission")
 
         thumb = tab.get_by_role("slider").first.bounding_box()

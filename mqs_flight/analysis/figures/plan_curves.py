@@ -38,7 +38,7 @@ def _draw_deviations(axes: Axes, plan: Plan, times: Floats, deviations: Floats) 
         colour = (
             colour_of(index) if index < LEADERS else colormaps["plasma"](0.9 * (index - LEADERS) / (count - LEADERS))
         )
-        label = f"drone {index + 1}" if index < LEADERS or count <= _MOST_NAMED else None
+        label = f"slot {index + 1}" if index < LEADERS or count <= _MOST_NAMED else None
         axes.plot(times, deviations[:, index], color=colour, linewidth=1, label=label)
     axes.axhline(plan.delta, color="black", linestyle="--", linewidth=1, label="δ")
     axes.set(ylabel="simulated deviation, m", xlim=(0, None), ylim=(0, 1.2 * axes.get_ylim()[1]))

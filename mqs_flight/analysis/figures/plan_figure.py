@@ -1,4 +1,5 @@
-"""plan.png: the route among the obstacles, from above and from the side, and what it asks of the drones."""
+"""plan.png: the route among the obstacles, from above and from the side, what it asks of the drones, and
+the take-off sheet. It has the proportions of a sheet of paper."""
 
 from typing import Any
 
@@ -8,6 +9,8 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Rectangle
 
+from mqs_flight.analysis.figures.take_off_sheet import draw_slots, write_slots
+from mqs_flight.analysis.shape import leader_shape, rescales
 from mqs_flight.model.arrays import Floats
 from mqs_flight.model.formation import LEADERS
 from mqs_flight.model.geometry.queries import surface
@@ -16,16 +19,16 @@ from mqs_flight.model.text import printable
 
 LEADER_COLOURS = ("#0072b2", "#d55e00", "#009e73")
 FOLLOWER_COLOUR = "#6b7280"
-_SAMPLES = 400
+_SAMPLES, _SAMPLE_HZ = (400, 4000), 10  # the fewest and the most
 _SNAPSHOTS = 7
 _MOST_LABELLED = 30  # drones
 
 
 def plan_figure(plan: Plan) -> Figure:
-    times = np.linspace(0, plan.duration, _SAMPLES)
+    times = np.linspace(0, plan.duration, int(np.clip(_SAMPLE_HZ * plan.duration, *_SAMPLES)))
     paths = plan.positions(times)
-    figure = Figure(figsize=(13, 8), dpi=100)
-    grid = figure.add_gridspec(6, 3, left=0.06, right=0.98, top=0.89, bottom=0.07, hspace=1.9, wspace=0.25)
+    figure = Figure(figsize=(13, 17), dpi=100)
+    grid = figure.add_gridspec(6, 3, left=0.06, right=0.98, top=0.94, bottom=0.54, hspace=1.9, wspace=0.25)
     above = figure.add_subplot(grid[:4, :2], title="From above; paler is lower", xlabel="x, m", ylabel="y, m")
     _draw_arena(above, plan, [0, 1])
     _draw_paths(above, paths[..., :2])
@@ -36,7 +39,12 @@ def plan_figure(plan: Plan) -> Figure:
     _draw_paths(side, paths[..., [along, 2]])
     _draw_graph(figure.add_subplot(grid[:4, 2], title="Who listens to whom", xlabel="m"), plan)
     _draw_effort(figure.add_subplot(grid[4:, 2], title="The most of any drone", xlabel="time, s"), plan, times)
-    figure.suptitle(plan_title(plan), parse_math=False)
+    figure.suptitle(plan_title(plan), parse_math=False, size=14)
+    figure.text(0.06, 0.478, "Take-off sheet", size=20, weight="bold")
+    sheet = figure.add_axes((0.06, 0.04, 0.555, 0.555 * 13 / 17))
+    _draw_arena(sheet, plan, [0, 1])
+    draw_slots(sheet, plan)
+    write_slots(figure.add_axes((0.64, 0.04, 0.35, 0.555 * 13 / 17)), plan)
     return figure
 
 
@@ -80,11 +88,13 @@ def _draw_paths(axes: Axes, paths: Floats) -> None:
 
 
 def _draw_shapes(axes: Axes, plan: Plan, paths: Floats) -> None:
-    """The leading triangle at equal times, and at both ends every drone with its δ + ε."""
-    moments = np.linspace(0, len(paths) - 1, _SNAPSHOTS).round().astype(int)
-    triangles = PolyCollection(list(paths[moments, :LEADERS]), facecolors="#0072b214", edgecolors="#0072b266")
-    axes.add_collection(triangles, autolim=False)
-    is_round_trip = np.linalg.norm(paths[-1, :LEADERS].mean(axis=0) - paths[0, :LEADERS].mean(axis=0)) < plan.delta
+    """The formation's outline where it differs most, and at both ends every drone with its δ + ε."""
+    hulls, moments = paths[:, plan.formation.hull], [0, len(paths) - 1]
+    while len(moments) < _SNAPSHOTS:  # at equal times, laps would put them on top of each other
+        moments.append(int(np.linalg.norm(hulls[:, None] - hulls[moments], axis=3).max(axis=2).min(axis=1).argmax()))
+    outlines = PolyCollection(list(hulls[sorted(set(moments))]), facecolors="#0072b214", edgecolors="#0072b266")
+    axes.add_collection(outlines, autolim=False)
+    is_round_trip = np.linalg.norm(paths[-1].mean(axis=0) - paths[0].mean(axis=0)) < plan.delta
     labels = ("start and end", "") if is_round_trip else ("start", "end")
     for label, places in zip(labels, paths[[0, -1]], strict=True):
         for index, (x, y) in enumerate(places):
@@ -122,5 +132,8 @@ def _draw_effort(axes: Axes, plan: Plan, times: Floats) -> None:
     for derivative, label, style in ((1, "speed, m/s", "-"), (2, "acceleration, m/s²", "--")):
         peak = np.linalg.norm(plan.positions(times, derivative), axis=2).max(axis=1)
         axes.plot(times, peak, style, color="black", linewidth=1, label=label)
+    if rescales(plan):
+        shape = leader_shape(plan.formation, plan.positions(times)[:, :LEADERS].swapaxes(0, 1))
+        axes.plot(times, shape.scale, color=LEADER_COLOURS[0], label="scale")
     axes.set(xlim=(0, plan.duration), ylim=(0, 1.35 * axes.get_ylim()[1]))
-    axes.legend(loc="upper center", ncols=2, fontsize=8, frameon=False)
+    axes.legend(loc="upper center", ncols=3, fontsize=8, frameon=False, columnspacing=0.8, handlelength=1.5)

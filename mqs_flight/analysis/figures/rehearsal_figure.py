@@ -48,7 +48,7 @@ def _draw_course(axes: Axes, rehearsal: Rehearsal) -> None:
     axes.fill_between(times, p25, p75, color=_BLUE, alpha=0.3, linewidth=0, label="25% to 75%")
     axes.plot(times, median, color=_BLUE, label="median")
     worst = rehearsal.traces[run] * _CENTIMETRES
-    axes.plot(times, worst, color=INK, linewidth=1, label=f"worst run (drone {index + 1})")
+    axes.plot(times, worst, color=INK, linewidth=1, label=f"worst run (slot {index + 1})")
     axes.plot(when, worst.max(), "o", color=INK)
     axes.set(title="The farthest drone at each moment", xlabel="time, s", ylabel="deviation from the plan, cm")
     axes.margins(x=0)
@@ -59,5 +59,5 @@ def _draw_drones(axes: Axes, rehearsal: Rehearsal) -> None:
     least, median, most = np.percentile(rehearsal.peaks, (0, 50, 100), axis=0) * _CENTIMETRES
     axes.vlines(ids, least, most, color=_BLUE, alpha=0.5)
     axes.plot(ids, median, "o", color=_BLUE, markersize=4)
-    axes.set(title="Each drone's largest: median and range", xlabel="drone (1 to 3 lead)")
+    axes.set(title="Each drone's largest: median and range", xlabel="slot (1 to 3 lead)")
     axes.xaxis.set_major_locator(MaxNLocator(10, integer=True))

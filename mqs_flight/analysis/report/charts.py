@@ -11,7 +11,7 @@ from mqs_flight.analysis.diagnosis.incidents import is_notable
 from mqs_flight.analysis.evidence import Evidence
 from mqs_flight.analysis.report.chart import Band, Chart, Flag, Limit, Line, thinned
 from mqs_flight.analysis.report.palette import COLOURS, CROWD, drone_colours
-from mqs_flight.analysis.shape import leader_shape
+from mqs_flight.analysis.shape import leader_shape, rescales
 from mqs_flight.analysis.spacing import Nearest, resampled
 from mqs_flight.analysis.spans import Span, phase_spans
 from mqs_flight.model.arrays import Floats
@@ -28,6 +28,7 @@ SHAPE = (  # name, title, unit and caption; scale; least range in that unit
     (("shear", "Shear direction θd", "degrees", "Shown where the plan has a stretch."), 180 / np.pi, 10.0),
     (("rotation", "Rotation θr", "degrees", "Of the leading triangle."), 180 / np.pi, 10.0),
     (("area", "Area", "%", "Of the leading triangle, as a share of its reference."), 100.0, 10.0),
+    (("scale", "Scale s", "", "The formation's size, as a multiple of its reference."), 1.0, 0.1),
 )
 HEALTH = (  # channel, title, unit, scale, least range in that unit, caption
     ("battery_v", "Battery", "V", 1.0, 0.2, "As each drone reports it; it sags under load."),
@@ -107,6 +108,7 @@ class Charts:
             (flown_shear, shear),
             (flown_rotation, planned.rotation),
             (flown.area, planned.area),
+            *[(flown.scale, planned.scale)] * rescales(plan),
         )
         return _drawable(
             self._chart(
@@ -119,7 +121,7 @@ class Charts:
                 from_zero=False,
                 least_range=least,
             )
-            for (text, scale, least), (measured, wanted) in zip(SHAPE, pairs, strict=True)
+            for (text, scale, least), (measured, wanted) in zip(SHAPE, pairs, strict=False)
         )
 
     def health(self) -> list[Chart]:

@@ -137,10 +137,9 @@ def _graph_figure(graph: Graph, colours: dict[int, str]) -> Figure:
     radius = 72 * width * graph.radius  # points
     for arrow in graph.arrows:
         x1, y1, x2, y2 = arrow.points
-        thickness = (0.03 + 0.2 * arrow.weight) * radius
-        axes.add_patch(
-            FancyArrowPatch((x1, y1), (x2, y2), arrowstyle="-|>", mutation_scale=radius, color=GREY, lw=thickness)
-        )
+        thickness = (0.03 + 0.2 * min(abs(arrow.weight), 1.5)) * radius
+        patch = FancyArrowPatch((x1, y1), (x2, y2), arrowstyle="-|>", mutation_scale=radius, color=GREY, lw=thickness)
+        axes.add_patch(patch).set_linestyle("--" if arrow.weight < 0 else "-")
     for drone, (x, y) in enumerate(graph.nodes, 1):
         axes.plot(x, y, "s" if drone <= LEADERS else "o", markersize=2 * radius, color=colours.get(drone, CROWD))
         axes.text(x, y, str(drone), ha="center", va="center_baseline", color="white", fontsize=1.1 * radius)

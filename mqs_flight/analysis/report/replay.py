@@ -31,6 +31,7 @@ def replay_data(evidence: Evidence, scene: Scene) -> dict[str, Any]:
         "t": (t - zero).round(4).tolist(),
         "start": (judgement.worst.t if judgement.worst else float(t[len(t) // 2])) - zero,
         "ids": [track.id for track in tracks],
+        "hull": (plan.formation.hull + 1).tolist() if (plan := evidence.record.plan) else [],
         "low": scene.low.tolist(),
         "high": scene.high.tolist(),
         "flown": _packed((flown - scene.low) / (scene.high - scene.low)),

@@ -14,6 +14,7 @@ from mqs_flight.model.arrays import Floats
 from mqs_flight.model.geometry.queries import surface
 
 BUCKETS_PER_SCENE, MAX_BUCKETS, MIN_BUCKETS = 3000, 150, 4
+PLAN_RATE_HZ = 5
 LEAST_EXTENT_M = 0.5
 MAX_FACES = 6000  # of all meshes together; beyond it they are drawn as their convex hulls
 
@@ -57,7 +58,10 @@ def build_scene(evidence: Evidence) -> Scene | None:
     colours, limit = drone_colours(evidence.judgement), evidence.judgement.gap_limit_s
     buckets = min(max(BUCKETS_PER_SCENE // max(len(drones), 1), MIN_BUCKETS), MAX_BUCKETS)
     plan, paths = evidence.record.plan, []
-    whole_plan = plan.positions(np.linspace(0, plan.duration, 4 * buckets)) if plan else np.zeros((0, 0, 3))
+    whole_plan = np.zeros((0, 0, 3))
+    if plan:  # a plan of many laps needs more points
+        count = int(np.clip(PLAN_RATE_HZ * plan.duration, 4 * buckets, 12 * buckets))
+        whole_plan = plan.positions(np.linspace(0, plan.duration, count))
     for drone in drones:
         track = drone.track
         flown = _thinned(track.t, track.position, drone.deviation, span, buckets, limit)

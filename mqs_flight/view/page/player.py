@@ -35,7 +35,7 @@ class Player:
             self._controls.append(button := gui.add_button("Go to the worst moment", order=13))
             button.on_click(lambda event: self._jump(event, worst))
         if playback.jumps:
-            times = {f"{t:z.2f} s: {printable(text)}": t for t, text in playback.jumps[:MOST_JUMPS]}
+            times = {f"{t:z.2f} s: {printable(text)}": t for t, text, _ in playback.jumps[:MOST_JUMPS]}
             self._controls.append(menu := gui.add_dropdown("Go to event", [_CHOOSE, *times], order=14))
             menu.on_update(lambda event: self._jump(event, times.get(menu.value, self.now)))
 

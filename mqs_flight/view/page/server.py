@@ -18,12 +18,11 @@ from mqs_flight.view.page.panel import drones_html, notes_html
 from mqs_flight.view.page.scene import Scene
 from mqs_flight.view.room import Room
 from mqs_flight.view.showing import Note
-from mqs_flight.view.snapshot import BLUE, Snapshot
+from mqs_flight.view.snapshot import BLUE, MOST_NAMED, Snapshot
 
 LOOPBACK, USUAL_PORT = "127.0.0.1", 8080
 FRAME_PERIOD_S, TEXT_PERIOD_S = 0.04, 0.2
 LAYERS = ("Names", "δ spheres", "Links", "Trails")
-MOST_NAMED = 20  # drones; with more, names and links begin switched off
 _ASSETS = files("mqs_flight.view.page") / "assets"
 
 

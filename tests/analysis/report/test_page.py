@@ -118,9 +118,9 @@ def test_the_replay_in_a_browser(tmp_path):
         assert page.locator(".meter.over").count() == 0
         assert drawn(1, "flown")[:2] == pytest.approx(track.position[800, ::2], abs=0.01)
 
-        whole = page.locator(".triangle").bounding_box()["width"]
+        whole = page.locator(".hull").bounding_box()["width"]
         page.check("#close")
-        assert page.locator(".triangle").bounding_box()["width"] > 1.5 * whole
+        assert page.locator(".hull").bounding_box()["width"] > 1.5 * whole
 
         page.click("#play")
         playwright.expect(page.locator("#clock")).to_have_text("9.00 s, landing", timeout=60_000)

@@ -29,7 +29,7 @@
     axes: svg.dataset.axes.split(" ").map(Number),
     scales: [scale(svg.dataset.x), scale(svg.dataset.y)],
     drones: all(".drone", svg),
-    triangle: svg.querySelector(".triangle"),
+    hull: svg.querySelector(".hull"),
   }));
   const charts = all("svg.chart").map((svg) => ({ svg, x: scale(svg.dataset.x), cursor: svg.querySelector(".cursor") }));
   const meters = all(".meter");
@@ -57,8 +57,8 @@
         if (!Number.isNaN(x + y)) mark.setAttribute("transform", `translate(${x.toFixed(1)} ${y.toFixed(1)})`);
       }
     });
-    const corners = [1, 2, 3].flatMap((id) => (data.ids.includes(id) ? pixels("flown", data.ids.indexOf(id)) : NaN));
-    view.triangle?.setAttribute("points", corners.some(Number.isNaN) ? "" : corners.join(" "));
+    const corners = data.hull.flatMap((id) => (data.ids.includes(id) ? pixels("flown", data.ids.indexOf(id)) : NaN));
+    view.hull?.setAttribute("points", corners.some(Number.isNaN) ? "" : corners.join(" "));
     return data.ids.flatMap((_, drone) => [pixels("flown", drone), pixels("planned", drone)]);
   }
 
