@@ -108,7 +108,7 @@ def _record(scan: McapScan) -> FlightRecord:
         )
         for index, name in enumerate(header.names if header else ())
     )
-    defects = _defects(scan, result)
+    defects, timed = _defects(scan, result), (phase == Phase.MISSION) & np.isfinite(frame["mission_t_s"])
     return FlightRecord(
         source=str(scan.path),
         format="mqs",
@@ -116,6 +116,7 @@ def _record(scan: McapScan) -> FlightRecord:
         header=header,
         plan=header.plan if header else None,
         mission_start_s=_mission_start(frame),
+        mission_clock=Series(frame["t_s"][timed], frame["mission_t_s"][timed]),
         events=tuple(sorted(events, key=lambda event: event.t_s)),
         channels={key: Series(health_t, column) for key, column in health.items()},
         outcome=result.get("outcome"),

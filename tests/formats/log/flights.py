@@ -1,5 +1,7 @@
 """A small made-up flight, with values that are easy to predict."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mqs_flight.formats.log.writer import LogWriter
@@ -78,4 +80,14 @@ def write_flight(path, ticks=60, count=4, names=None):
             log.event(Event(MISSION_START_S, 2, "battery", "warn", "3.2 V <δ>"))
     log.finish("completed", {"truth": {"collisions": 0, "landed": np.arange(1, count + 1)}})
     assert log.problem() == ""
+    return path
+
+
+def write_paused_flight(path):
+    """Drone 4 is virtual, and the plan's clock stands still from 0.4 to 0.8 s."""
+    plan, log = straight_plan(), LogWriter(path)
+    log.begin(replace(header_of(plan), virtual=(4,), tracking="single_marker"))
+    for tick in range(90):
+        log.frame(frame_at(plan, tick - min(max(tick - 40, 0), 40))._replace(t_s=tick / 100))
+    log.finish("completed")
     return path

@@ -1,18 +1,29 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from mcap.writer import Writer
 
+from mqs_flight.analysis.spans import plan_times
 from mqs_flight.formats.log import encoder, layout, reader
 from mqs_flight.formats.log.reader import is_log, read_log
 from mqs_flight.formats.log.writer import LogWriter
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.record import Event, Phase
 from tests.formats.damage import damaged
-from tests.formats.log.flights import OFF_PLAN, OFF_SETPOINT, frame_at, header_of, straight_plan, write_flight
+from tests.formats.log.flights import (
+    OFF_PLAN,
+    OFF_SETPOINT,
+    frame_at,
+    header_of,
+    straight_plan,
+    write_flight,
+    write_paused_flight,
+)
 
 VERSION_1 = Path(__file__).with_name("version-1.mcap")
+VERSION_2 = Path(__file__).with_name("version-2.mcap")
 
 
 @pytest.fixture(scope="module")
@@ -46,6 +57,24 @@ def test_everything_comes_back(tmp_path, kept):
     ages = {"link_age_s": 1 / 64, "link_delay_s": 1 / 128, "pose_age_s": 1 / 32}
     assert latest == {"battery_v": 3.625, "setpoint_hz": 50, **ages}
     np.testing.assert_allclose(record.channels["loop_work_s"], [np.arange(6) / 10, [0.001] * 6], rtol=1e-6)
+
+
+@pytest.mark.parametrize("kept", [False, True], ids=["fresh", "version 2"])
+def test_virtual_drones_and_a_pause_come_back(tmp_path, kept):
+    record = read_log(VERSION_2 if kept else write_paused_flight(tmp_path / "flight.mcap"))
+    assert [track.virtual for track in record.tracks] == [False, False, False, True]
+    assert (record.header.virtual, record.header.tracking) == ((4,), "single_marker")
+    assert record.mission_start_s == pytest.approx(0.2, abs=0.011)
+    np.testing.assert_allclose(plan_times(record, np.array([0.3, 0.5, 0.7, 0.85])), [0.1, 0.2, 0.2, 0.25], atol=1e-9)
+
+
+def test_a_hover_has_no_plan(tmp_path):
+    plan, log = straight_plan(), LogWriter(tmp_path / "flight.mcap")
+    log.begin(replace(header_of(plan, "hover"), plan=None))
+    log.frame(frame_at(plan, 0))
+    log.finish("completed")
+    record = read_log(log.path)
+    assert (record.plan, record.header.kind, len(record.tracks), record.cut_off) == (None, "hover", 4, False)
 
 
 def test_a_refused_flight_has_only_its_events(tmp_path):
