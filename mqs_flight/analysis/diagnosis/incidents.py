@@ -9,7 +9,7 @@ from mqs_flight.analysis.diagnosis.findings import Finding
 from mqs_flight.analysis.evidence import Evidence
 from mqs_flight.analysis.losses import CRASHES
 from mqs_flight.analysis.spans import Span
-from mqs_flight.model.record import Event, Phase, Track
+from mqs_flight.model.record import Event, FlightRecord, Phase, Track
 
 AFTERMATH = (*CRASHES, "deviation", "separation", "geofence")  # what any fault may lead to
 ROUTINE = ("set", "timed", "note", "landed")  # actions
@@ -79,7 +79,7 @@ def incidents(evidence: Evidence) -> Iterator[Finding]:
             text += ", and it dropped at once"
         if (back := max(_back_at(evidence, event) for event in events)) < np.inf:
             text += f". The outage was ridden out, and the formation was whole again {evidence.words.at(back)}"
-        yield Finding(cause, _ids(events), evidence.words.sentence(text), ADVICE.get(cause, ""))
+        yield Finding(cause, _ids(events), evidence.words.sentence(text), _advice(cause, record))
     yield from _unseen(evidence, {event.drone for events in blamed.values() for event in events})
 
 
@@ -143,5 +143,12 @@ def _unseen(evidence: Evidence, explained: set[int | None]) -> Iterator[Finding]
     ids, longest = tuple(sorted({gap.drone for gap in gaps})), max(gaps, key=lambda gap: gap.span.duration)
     when = f"for up to {longest.span.duration:.2f} s, {evidence.words.since(longest.span.start)}"
     text = f"{evidence.words.drones(ids)} went unrecorded {when}"
-    onboard = "Check the logger's rate and its card or link."
-    yield Finding("gap", ids, evidence.words.sentence(text), onboard if evidence.record.onboard else ADVICE["mocap"])
+    yield Finding("gap", ids, evidence.words.sentence(text), _advice("mocap", evidence.record))
+
+
+def _advice(cause: str, record: FlightRecord) -> str:
+    if cause != "mocap" or not record.onboard:
+        return ADVICE.get(cause, "")
+    if record.header:
+        return "Check that the drone can see its base stations or anchors at that place, and check its link."
+    return "Check the logger's rate and its card or link."

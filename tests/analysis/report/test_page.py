@@ -128,4 +128,9 @@ def test_the_replay_in_a_browser(tmp_path):
         page.click("#breaches button")
         assert page.inner_text("#clock") == f"{2 + 100 * DELTA / worst_cm:.2f} s, mission"
         assert page.evaluate("window.struck") is None
+
+        page.set_viewport_size({"width": 360, "height": 740})
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        sizes = "texts => texts.map(e => parseFloat(getComputedStyle(e).fontSize) * e.getScreenCTM().a)"
+        assert min(page.locator("svg text:visible").evaluate_all(sizes)) > 9
     assert (problems, len(requests)) == ([], 1)
