@@ -1,9 +1,12 @@
 """The arguments of the commands that read other people's recordings."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+if TYPE_CHECKING:
+    from mqs_flight.formats.recordings.options import ImportOptions
 
 PlanOption = Annotated[
     list[Path] | None,
@@ -46,3 +49,18 @@ BodiesOption = Annotated[
     list[str] | None, typer.Option("--body", metavar="NAME", help="Keep only this body; repeat for more.")
 ]
 TopicOption = Annotated[str | None, typer.Option("--topic", metavar="NAME", help="Which topic of a ROS bag to read.")]
+
+
+def import_options(
+    columns: list[str] | None,
+    units: str | None,
+    up: str | None,
+    time_unit: str | None,
+    rate: float | None,
+    bodies: list[str] | None,
+    topic: str | None,
+) -> "ImportOptions":
+    from mqs_flight.formats.recordings.options import ImportOptions, parse_columns  # not needed for --help
+
+    units, up, time_unit = (text and text.lower() for text in (units, up, time_unit))
+    return ImportOptions(parse_columns(columns or ()), units, up, time_unit, rate, tuple(bodies or ()), topic)

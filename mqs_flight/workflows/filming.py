@@ -5,14 +5,14 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from mqs_flight.analysis.spans import Span, phase_spans
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.progress import Progress, silent
-from mqs_flight.model.record import FlightRecord, Phase
+from mqs_flight.model.record import Phase
 from mqs_flight.view.film.encoding import KINDS, is_our_film
 from mqs_flight.view.film.frames import Frames, Picture, film_style
 from mqs_flight.view.playback import RecordPlayback
@@ -31,16 +31,9 @@ class Cut:
     speed: float | None = None
 
 
-class Film(NamedTuple):
-    frames: int
-    duration_s: float
-    speed: float
-    record: FlightRecord
-
-
 def export_film(
     paths: Sequence[Path], output: Path, reading: Reading, delta: float | None, cut: Cut, progress: Progress = silent
-) -> Film:
+) -> dict[str, Any]:
     """The film appears whole or not at all, and replaces nothing but an earlier film."""
     if (kind := KINDS.get(output.suffix.lower())) is None:
         raise InputError("is no kind of film that mqs writes", file=output, cure=f"Use {' or '.join(KINDS)}.")
@@ -49,7 +42,7 @@ def export_film(
     if output.exists() and not (output.is_file() and (not output.stat().st_size or is_our_film(output))):
         problem = "exists and is not an earlier film of mqs, so it is not overwritten"
         raise InputError(problem, file=output, cure="Give -o another name.")
-    playback, room, _ = load_replay(paths, reading, delta, progress)
+    playback, room, summary = load_replay(paths, reading, delta, progress)
     clip = _clip(playback, cut)
     speed = cut.speed or float(math.ceil(clip.duration / kind.longest_s))
     if clip.duration / speed > LONGEST_FILM_S:
@@ -74,7 +67,8 @@ def export_film(
     finally:
         if partial.exists():
             partial.unlink()
-    return Film(len(times), len(times) / float(kind.rate_hz), speed, playback.record)
+    made = {"output": str(output), "frames": len(times), "duration_s": len(times) / float(kind.rate_hz), "speed": speed}
+    return made | {"format": playback.record.format} | {key: summary[key] for key in ("simulated", "cut_off", "notes")}
 
 
 def _clip(playback: RecordPlayback, cut: Cut) -> Span:

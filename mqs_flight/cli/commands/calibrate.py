@@ -44,11 +44,10 @@ def command(
     """
     with command_terminal(as_json) as terminal:
         from mqs_flight.analysis.spans import parse_window
-        from mqs_flight.formats.recordings.options import ImportOptions, parse_columns
         from mqs_flight.workflows.calibrating import CalibrationOptions, calibrate, calibration_lines
         from mqs_flight.workflows.reading import Reading, Reference
 
-        imports = ImportOptions(parse_columns(columns or ()), units, up, time_unit, rate, tuple(body or ()), topic)
+        imports = recording.import_options(columns, units, up, time_unit, rate, body, topic)
         reading = Reading(imports, Reference(tuple(plan or ()), offset, tuple(pair or ()), time_scale, relative))
         options = CalibrationOptions(profile, tuple(check or ()), parse_window(window), reading)
         summary = calibrate(logs, output, options, terminal.progress)

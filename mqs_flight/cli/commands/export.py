@@ -5,9 +5,12 @@ from typing import Annotated
 
 import typer
 
-from mqs_flight.cli import import_options as reading
+from mqs_flight.cli import recording_options as recording
 from mqs_flight.cli.options import JsonOption, OutputOption
 from mqs_flight.cli.terminal import command_terminal
+from mqs_flight.model.errors import InputError
+
+FILMS = (".mp4", ".gif", ".avi", ".mov", ".mkv", ".webm", ".m4v", ".mpg")  # a CSV of such a name would be a mistake
 
 
 def command(
@@ -15,16 +18,27 @@ def command(
         list[Path], typer.Argument(metavar="LOG...", help="Our flight log, or the files of one recording of any kind.")
     ],
     output: OutputOption = None,
-    columns: reading.ColumnsOption = None,
-    units: reading.UnitsOption = None,
-    up: reading.UpOption = None,
-    time_unit: reading.TimeUnitOption = None,
-    rate: reading.RateOption = None,
-    body: reading.BodyOption = None,
-    topic: reading.TopicOption = None,
+    start: Annotated[float | None, typer.Option(metavar="S", help="A film begins here; else at take-off.")] = None,
+    end: Annotated[
+        float | None, typer.Option(metavar="S", help="A film ends here, on the clock that it shows.")
+    ] = None,
+    speed: Annotated[float | None, typer.Option(metavar="FACTOR", help="Of a film: 2 is twice as fast.")] = None,
+    plan: recording.PlanOption = None,
+    delta: recording.DeltaOption = None,
+    offset: recording.OffsetOption = None,
+    pair: recording.PairOption = None,
+    time_scale: recording.TimeScaleOption = None,
+    relative: recording.RelativeOption = None,
+    columns: recording.ColumnsOption = None,
+    units: recording.UnitsOption = None,
+    up: recording.UpOption = None,
+    time_unit: recording.TimeUnitOption = None,
+    rate: recording.RateOption = None,
+    body: recording.BodiesOption = None,
+    topic: recording.TopicOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Write a flight as CSV, one row per drone and frame.
+    """Write a flight as CSV, one row per drone and frame, or as a film with -o FILE.mp4 or FILE.gif.
 
     Metres and seconds, z up. Without -o the file goes beside the log. Only an earlier export is ever replaced.
     With -o FILE.tum, each drone's path and its plan are written as TUM trajectories, which evo opens.
@@ -36,8 +50,23 @@ def command(
         from mqs_flight.formats.export import COLUMNS
         from mqs_flight.formats.tum import TUM_COLUMNS
         from mqs_flight.workflows.exporting import export_recording
+        from mqs_flight.workflows.reading import Reading, Reference
 
-        options = reading.import_options(columns, units, up, time_unit, rate, body, topic)
+        options = recording.import_options(columns, units, up, time_unit, rate, body, topic)
+        reference = Reference(tuple(plan or ()), offset, tuple(pair or ()), time_scale, relative)
+        if output and output.suffix.lower() in FILMS:
+            from mqs_flight.workflows.filming import Cut, export_film
+
+            film = export_film(
+                logs, output, Reading(options, reference), delta, Cut(start, end, speed), terminal.progress
+            )
+            for note in film["notes"]:
+                terminal.say(f"note: {note}")
+            terminal.say(f"Wrote a film of {film['duration_s']:.1f} s, at {film['speed']:g}× speed, to {output}")
+            terminal.result(film)
+            return
+        if plan or {start, end, speed, delta} != {None}:
+            raise InputError("--start, --end, --speed, --plan and --delta are for a film", cure="Give -o FILE.mp4.")
         path, rows, record, others = export_recording(logs, output, options, terminal.progress)
         for note in record.notes:
             terminal.say(f"note: {note}")

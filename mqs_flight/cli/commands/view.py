@@ -50,13 +50,12 @@ def command(
 
         require_viser()
 
-        from mqs_flight.formats.recordings.options import ImportOptions, parse_columns
         from mqs_flight.view.page.watching import keep_showing, opened_page
         from mqs_flight.workflows.previewing import Preview, is_mission
         from mqs_flight.workflows.reading import Reading, Reference
         from mqs_flight.workflows.replaying import load_replay, replay_showing
 
-        imports = ImportOptions(parse_columns(columns or ()), units, up, time_unit, rate, tuple(body or ()), topic)
+        imports = recording.import_options(columns, units, up, time_unit, rate, body, topic)
         reading = Reading(imports, Reference(tuple(plan or ()), offset, tuple(pair or ()), time_scale, relative))
         preview = None
         if is_mission(targets[0]):

@@ -90,7 +90,9 @@ class Stage:
             normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
             lit = np.abs(normals @ _LIGHT) / np.maximum(np.linalg.norm(normals, axis=1), 1e-12)
             greys = np.array([0.38, 0.42, 0.48]) + 0.35 * lit[:, None]
-            solids = PolyCollection(list(triangles @ self._screen), facecolors=greys, alpha=0.35, antialiaseds=False, linewidths=0)
+            solids = PolyCollection(
+                list(triangles @ self._screen), facecolors=greys, alpha=0.35, antialiaseds=False, linewidths=0
+            )
             self._axes.add_collection(solids, autolim=False)
         self._lines((170, 196, 224), 0.7, 1.0).set_segments(list(room.paths @ self._screen))
         for direction, name in zip(np.eye(3), "xyz", strict=True):
