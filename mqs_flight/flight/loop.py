@@ -28,11 +28,23 @@ class FlightResult:
     setpoint_rate_hz: float | None = None
 
 
-def check_on_ground(station: Station, plan: Plan | None) -> Preflight:
-    """The pre-flight checks alone. No motor turns."""
+def check_on_ground(station: Station, plan: Plan | None, *, linger: bool = False) -> Preflight:
+    """The pre-flight checks alone. No motor turns.
+
+    With `linger`, drones that have been given slots are then followed until the operator cancels, so that somebody
+    can place them by the view.
+    """
     preflight = Preflight(station, plan)
+
+    def placing() -> Steps:
+        station.task, station.fraction = "the checks are over; place the drones, then press Ctrl-C", None
+        while not station.operator.order().cancels:
+            yield
+
     try:
         _drive(station, preflight.run())
+        if linger and preflight.placement:
+            _drive(station, placing())
     finally:
         station.swarm.close()
     return preflight

@@ -86,6 +86,7 @@ def check(
     virtual: bool = False,
     slots: Sequence[str] = (),
     view: View | None = None,
+    linger: bool = False,
     progress: Progress = silent,
 ) -> dict[str, Any]:
     """The checks of a flight, with the motors off; `offline` reads the files only."""
@@ -101,7 +102,7 @@ def check(
                 with open_station(
                     setup, mission.simulation if mission else SimulationSettings(), None, operator
                 ) as station:
-                    found += _check_drones(station, plan)
+                    found += _check_drones(station, plan, linger)
                 seen = zip(station.names, station.poses.position, strict=True)
                 places |= {name: place.tolist() if np.isfinite(place).all() else None for name, place in seen}
             except RefusedError as error:
@@ -149,11 +150,11 @@ def _usual_places(setup: Setup, plan: Plan) -> list[Check]:
     return [replace(each, status="warn") if each.status == "fail" else each for each in found]
 
 
-def _check_drones(station: Station, plan: Plan | None) -> list[Check]:
+def _check_drones(station: Station, plan: Plan | None, linger: bool) -> list[Check]:
     notes = [Check("radio", None, "warn", note) for note in station.swarm.notes]
     for note in notes:
         station.tell(note)
-    preflight = loop.check_on_ground(station, plan)
+    preflight = loop.check_on_ground(station, plan, linger=linger)
     interruption = [Check("operator", None, "fail", "interrupted")] if preflight.interrupted else []
     return [*notes, *preflight.checks, *interruption]
 

@@ -6,6 +6,7 @@ import threading
 import numpy as np
 import pytest
 
+from mqs_flight.flight import loop
 from mqs_flight.flight.operator import Order, Unattended
 from mqs_flight.flight.preflight.checks import Check
 from mqs_flight.model.record import Event
@@ -14,6 +15,7 @@ from mqs_flight.view.live.feed import live_view
 from mqs_flight.view.live.story import Story
 from mqs_flight.view.page.panel import drones_html
 from tests.analysis.flights import straight_plan
+from tests.flight.stage import staged
 from tests.view.statuses import status_of
 
 PLAN = straight_plan(5)
@@ -76,6 +78,21 @@ def test_a_viewer_that_cannot_start_is_a_warning(monkeypatch, tmp_path):
     with live_view(operator, PLAN, 0, print, warnings.append) as watched:
         assert watched is operator
     assert "could not be started" in warnings[0]
+
+
+def test_a_lingering_check_goes_on_showing_the_slots_until_it_is_cancelled():
+    class Placing(Unattended):
+        def order(self):
+            return Order.LAND if len(shown) >= 5 else Order.NONE
+
+        def show(self, status):
+            shown.extend([status] * ("place the drones" in status.task))
+
+    flight, shown = staged(), []
+    plan = flight.prepared.job.plan
+    assert loop.check_on_ground(flight.station(None, Placing()), plan, linger=True).passed
+    snapshot = Story(plan, True).see(shown[4], 0.0)
+    assert snapshot.by_slot(plan.formation)[:, :2] == pytest.approx(plan.positions(0.0)[:, :2], abs=0.04)
 
 
 def test_on_the_floor_each_drone_has_the_stations_slot_and_the_way_to_it():

@@ -94,13 +94,13 @@ def _draw_shapes(axes: Axes, plan: Plan, paths: Floats) -> None:
         moments.append(int(np.linalg.norm(hulls[:, None] - hulls[moments], axis=3).max(axis=2).min(axis=1).argmax()))
     outlines = PolyCollection(list(hulls[sorted(set(moments))]), facecolors="#0072b214", edgecolors="#0072b266")
     axes.add_collection(outlines, autolim=False)
-    is_round_trip = np.linalg.norm(paths[-1].mean(axis=0) - paths[0].mean(axis=0)) < plan.delta
-    labels = ("start and end", "") if is_round_trip else ("start", "end")
-    for label, places in zip(labels, paths[[0, -1]], strict=True):
+    ends = paths[[0, -1]]
+    anchors = np.column_stack([ends[..., 0].mean(axis=1), ends[..., 1].min(axis=1) - plan.delta - plan.epsilon])
+    labels = ("start and end", "") if np.linalg.norm(anchors[1] - anchors[0]) < plan.delta else ("start", "end")
+    for label, places, under in zip(labels, ends, anchors, strict=True):
         for index, (x, y) in enumerate(places):
             axes.add_patch(Circle((x, y), plan.delta + plan.epsilon, fill=False, color=colour_of(index), linewidth=0.7))
         axes.scatter(places[:, 0], places[:, 1], s=10, c=[colour_of(index) for index in range(len(places))], zorder=3)
-        under = (places[:, 0].mean(), places[:, 1].min() - plan.delta - plan.epsilon)
         axes.annotate(label, under, xytext=(0, -3), textcoords="offset points", ha="center", va="top", weight="bold")
 
 

@@ -58,7 +58,7 @@ def build_scene(evidence: Evidence) -> Scene | None:
     colours, limit = drone_colours(evidence.judgement), evidence.judgement.gap_limit_s
     buckets = min(max(BUCKETS_PER_SCENE // max(len(drones), 1), MIN_BUCKETS), MAX_BUCKETS)
     plan, paths = evidence.record.plan, []
-    whole_plan = np.zeros((0, 0, 3))
+    whole_plan: Floats = np.zeros((0, 0, 3))
     if plan:  # a plan of many laps needs more points
         count = int(np.clip(PLAN_RATE_HZ * plan.duration, 4 * buckets, 12 * buckets))
         whole_plan = plan.positions(np.linspace(0, plan.duration, count))

@@ -31,12 +31,14 @@ def command(
 ) -> None:
     """Run the pre-flight checks with the motors off, and measure the radio.
 
-    With -o, the result is also written to check.json in that folder.
+    With -o, the result is also written to check.json in that folder. With --view in a terminal, the page goes on
+    showing how to move each drone until you press Ctrl-C.
 
     Example: mqs check indoor --fleet fleet.yaml
     """
     with command_terminal(as_json) as terminal:
         from mqs_flight.cli.console import Console
+        from mqs_flight.cli.keys import input_is_keyboard
         from mqs_flight.formats.fleet.fleet_file import load_fleet
         from mqs_flight.formats.mission.mission_file import load_mission
         from mqs_flight.workflows.flying import check
@@ -56,6 +58,7 @@ def command(
             virtual=virtual,
             slots=slot or (),
             view=page,
+            linger=page is not None and input_is_keyboard(),
             progress=terminal.progress,
         )
         if output:

@@ -58,7 +58,7 @@ class Frames:
         if measured:
             judged = self._largest(times, judged_only=True)
             top = 1.15 * max(
-                CENTI * (room.delta or 0.0), np.nanmax(judged if np.isfinite(judged).any() else largest), 1
+                CENTI * (room.delta or 0.0), float(np.nanmax(judged if np.isfinite(judged).any() else largest)), 1
             )
             self._bars = self._draw_bars(figure.add_axes((0.875, 0.33, 0.11, 0.53), xlim=(0, top)), first)
             chart = figure.add_axes((0.06, 0.085, 0.925, 0.135), xlim=clip, ylim=(0, top))

@@ -72,7 +72,7 @@ class Stage:
     def _frame(self, flat: Floats) -> float:
         """Fit the axes round (K, 2) points, and return the scale in points per metre."""
         low, high = flat.min(axis=0), flat.max(axis=0)
-        box_pt = self._axes.bbox.size * 72 / self._axes.figure.dpi
+        box_pt = np.array(self._axes.bbox.size) * 72 / self._axes.figure.dpi
         scale = float((box_pt / (1.06 * (high - low) + 2 * MARGIN_M)).min())
         xlim, ylim = np.column_stack([low + high - box_pt / scale, low + high + box_pt / scale]) / 2
         self._axes.set(xlim=xlim, ylim=ylim)
