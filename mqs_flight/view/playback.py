@@ -147,10 +147,10 @@ class RecordPlayback:
 
 
 class _Seen:
-    """The samples of a track that have a position."""
+    """The samples of a track that have a position, which the tracker did not merely repeat."""
 
     def __init__(self, track: Track) -> None:
-        known = finite_rows(track.position)
+        known = finite_rows(track.position) & (True if track.frozen is None else ~track.frozen)
         self.t, self._position = (track.t, track.position) if known.all() else (track.t[known], track.position[known])
 
     def at(self, times: Floats) -> tuple[Floats, Floats]:

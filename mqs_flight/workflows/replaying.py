@@ -15,6 +15,8 @@ from mqs_flight.view.showing import Note, Showing
 from mqs_flight.workflows.analysing import exit_status, verdict_lines
 from mqs_flight.workflows.reading import Reading, has_our_log, read_flight, recording_paths
 
+MOST_NOTES = 3  # on how the recording was read; `analyze` gives them all
+
 
 class Replay(NamedTuple):
     playback: RecordPlayback
@@ -37,4 +39,5 @@ def replay_showing(replay: Replay) -> Showing:
     verdict, *details = (line.strip() for line in verdict_lines(summary))
     tone = "fail" if exit_status(summary) else "ok" if summary["verdict"] == "within" else "plain"
     banner = Note(", ".join([f"Replay of {playback.name}", *playback.caveats]), "warn" if playback.caveats else "plain")
-    return Showing(banner, [Note(verdict, tone), *map(Note, details)], room, playback)
+    assumed = [Note(note, "warn") for note in summary["notes"][:MOST_NOTES]]
+    return Showing(banner, [Note(verdict, tone), *map(Note, details), *assumed], room, playback)

@@ -18,7 +18,7 @@ def command(
         ),
     ],
     plan: recording.PlanOption = None,
-    delta: Annotated[float | None, typer.Option(metavar="M", help="The bound δ in metres; else the plan's.")] = None,
+    delta: recording.DeltaOption = None,
     window: recording.WindowOption = None,
     gap_limit: Annotated[
         float | None, typer.Option(metavar="S", help="The longest tracking gap to let pass; usually 0.1 s.")
@@ -51,11 +51,10 @@ def command(
         from mqs_flight.analysis.accounts import account_lines, other_notes
         from mqs_flight.analysis.judgement import Criteria
         from mqs_flight.analysis.spans import parse_window
-        from mqs_flight.formats.recordings.options import ImportOptions, parse_columns
         from mqs_flight.workflows import analysing
         from mqs_flight.workflows.reading import Reading, Reference
 
-        imports = ImportOptions(parse_columns(columns or ()), units, up, time_unit, rate, tuple(body or ()), topic)
+        imports = recording.import_options(columns, units, up, time_unit, rate, body, topic)
         reference = Reference(tuple(plan or ()), offset, tuple(pair or ()), time_scale, relative, reverse)
         reading = Reading(imports, reference)
         options = analysing.AnalysisOptions(Criteria(delta, parse_window(window), gap_limit), reading, compare, figures)

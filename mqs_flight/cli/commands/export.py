@@ -29,6 +29,7 @@ def command(
     pair: recording.PairOption = None,
     time_scale: recording.TimeScaleOption = None,
     relative: recording.RelativeOption = None,
+    reverse: recording.ReverseOption = None,
     columns: recording.ColumnsOption = None,
     units: recording.UnitsOption = None,
     up: recording.UpOption = None,
@@ -53,7 +54,7 @@ def command(
         from mqs_flight.workflows.reading import Reading, Reference
 
         options = recording.import_options(columns, units, up, time_unit, rate, body, topic)
-        reference = Reference(tuple(plan or ()), offset, tuple(pair or ()), time_scale, relative)
+        reference = Reference(tuple(plan or ()), offset, tuple(pair or ()), time_scale, relative, reverse)
         if output and output.suffix.lower() in FILMS:
             from mqs_flight.workflows.filming import Cut, export_film
 

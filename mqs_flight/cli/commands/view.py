@@ -30,6 +30,7 @@ def command(
     pair: recording.PairOption = None,
     time_scale: recording.TimeScaleOption = None,
     relative: recording.RelativeOption = None,
+    reverse: recording.ReverseOption = None,
     columns: recording.ColumnsOption = None,
     units: recording.UnitsOption = None,
     up: recording.UpOption = None,
@@ -56,7 +57,9 @@ def command(
         from mqs_flight.workflows.replaying import load_replay, replay_showing
 
         imports = recording.import_options(columns, units, up, time_unit, rate, body, topic)
-        reading = Reading(imports, Reference(tuple(plan or ()), offset, tuple(pair or ()), time_scale, relative))
+        reading = Reading(
+            imports, Reference(tuple(plan or ()), offset, tuple(pair or ()), time_scale, relative, reverse)
+        )
         preview = None
         if is_mission(targets[0]):
             if len(targets) > 1 or reading != Reading() or delta is not None:
