@@ -1,9 +1,11 @@
 import json
 import math
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from hypothesis import given, settings
 
 from mqs_flight.formats.bundled import bundled_files
@@ -12,6 +14,7 @@ from mqs_flight.formats.mission.schema import json_schema_text
 from mqs_flight.model.arena import Box, Cylinder, Mesh, Polytope
 from mqs_flight.model.errors import InputError, MqsError, NoSafePlanError
 from mqs_flight.model.mission import Goal
+from mqs_flight.planning.planner import check_feasible
 from tests.formats.damaged_text import damaged
 from tests.formats.mission_examples import EVERY_KEY, SMALL, manual_example, write_mission
 
@@ -165,3 +168,11 @@ def test_a_damaged_mission_gives_a_mission_or_a_clear_error(tmp_path_factory, da
     else:
         assert np.isfinite(mission.formation.amplification()).all() and mission.delta > 0
         json.dumps(mission.document, allow_nan=False)
+
+
+def test_every_example_in_the_manual_is_a_mission_with_a_safe_route(tmp_path):
+    page = (Path(__file__).parents[3] / "docs/missions.md").read_text(encoding="utf-8")
+    whole, *changes = map(yaml.safe_load, re.findall(r"```yaml\n(.*?)```", page, re.S))
+    assert changes
+    for change in {}, *changes:
+        check_feasible(load_mission(write_mission(tmp_path, json.dumps(whole | change))))
