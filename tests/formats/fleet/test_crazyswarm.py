@@ -268,6 +268,7 @@ def test_the_brushless_is_known_by_the_name_of_its_type(tmp_path, name, airframe
         (NEW_FILES, "big_quad: false", "battery: {voltage_warning: 7.6}", "several cells"),
         (NEW_FILES, "ring: {effect: 7}", "ctrlLee: {mass: 0.13}", "weighs 130 g (ctrlLee.mass)"),
         (NEW_FILES, "small", "flapper", "a Flapper by its name"),
+        (OLD_FILES, "0.032", '"0.137"', "weighs 137 g (ctrlMel.mass)"),
         (OLD_FILES, "0.032", "0.137", "weighs 137 g (ctrlMel.mass)"),
     ],
 )

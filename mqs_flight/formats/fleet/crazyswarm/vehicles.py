@@ -8,6 +8,7 @@ from dataclasses import replace
 from mqs_flight.formats.fleet.crazyswarm.lab import Robot
 from mqs_flight.formats.fleet.notes import assumption, listed
 from mqs_flight.formats.fleet.schema import HEAVIEST_CRAZYFLIE_KG, LIGHTEST_KG
+from mqs_flight.formats.text.yaml_tree import number_in
 from mqs_flight.model.fleet import FleetDrone
 
 _FULL_CELL_V = 4.35  # a Crazyflie's battery has one cell
@@ -63,13 +64,16 @@ def vehicle_notes(robots: Sequence[Robot], drones: Sequence[FleetDrone]) -> Iter
 
 
 def _parameters(robot: Robot) -> dict[str, float]:
-    return {
-        f"{group}.{name}": float(value)
+    """Those that are numbers, in quotes or not."""
+    given = {
+        f"{group}.{name}": number_in(value) if isinstance(value, str) else value
         for groups in robot.parameters
         for group, values in groups.items()
         if isinstance(values, dict)
         for name, value in values.items()
-        if isinstance(value, int | float) and math.isfinite(value)
+    }
+    return {
+        name: float(value) for name, value in given.items() if isinstance(value, int | float) and math.isfinite(value)
     }
 
 
