@@ -1,4 +1,4 @@
-"""`mqs analyze` on long logs of 50 drones at 100 Hz, as whole commands, beside the stock MCAP reader."""
+"""`mqs analyze` on long logs and bags of 50 drones at 100 Hz, as whole commands, beside the stock MCAP reader."""
 
 import subprocess
 import sys
@@ -26,6 +26,32 @@ def write(log: Path, minutes: str) -> None:
     write_log(flown(straight_plan(DRONES, 60 * float(minutes)), wander), log)
 
 
+def write_bag(path: Path, minutes: str) -> None:
+    """Motion capture as Crazyswarm2 records it: /poses, with every drone in each message."""
+    import numpy as np
+    from rosbags.rosbag2 import StoragePlugin, Writer
+
+    from tests.formats.recordings.bags import EPOCH, Stream, serialized
+
+    t, random = np.arange(round(6000 * float(minutes))) / 100, np.random.default_rng(0)
+    marks = [np.array([[1000.0 + n, 0, 0]]) for n in range(DRONES)]
+    bodies = [
+        Stream("/poses", t[:1], mark, child=f"cf{n}", kind="NamedPoseArray", stamps=t[:1])
+        for n, mark in enumerate(marks)
+    ]
+    first, kind, store = serialized(bodies)
+    messages = np.tile(np.frombuffer(first, np.uint8), (len(t), 1))
+    for n, mark in enumerate(marks):
+        places = [n % 7, n // 7, 1] + 0.3 * np.sin(np.outer(t, [0.3, 0.2, 0.1])) + random.normal(0, 0.0005, (len(t), 3))
+        start = first.find(mark.tobytes())
+        messages[:, start : start + mark.nbytes] = places.view(np.uint8)
+    with Writer(path.parent / "bag", version=9, storage_plugin=StoragePlugin.MCAP) as writer:
+        connection = writer.add_connection("/poses", kind, typestore=store)
+        for frame, message in enumerate(messages):
+            writer.write(connection, EPOCH * 10**9 + frame * 10**7, message.tobytes())
+    next((path.parent / "bag").glob("*.mcap")).rename(path)
+
+
 def analyse(log: Path) -> None:
     from mqs_flight.cli.main import build_app
 
@@ -50,25 +76,28 @@ def measured(job: str, *arguments: object) -> tuple[float, ...]:
 
 
 def main() -> None:
-    for minutes in MINUTES:
+    runs = [("write", "a log", minutes) for minutes in MINUTES] + [
+        ("write_bag", "a ROS 2 bag", minutes) for minutes in MINUTES[1:]
+    ]
+    for job, kind, minutes in runs:
         with tempfile.TemporaryDirectory() as folder:
             log = Path(folder, "flight.mcap")
-            measured("write", log, minutes)
+            measured(job, log, minutes)
             if minutes == MINUTES[0]:
                 measured("analyse", log)  # compiles the distance kernel, if this is its first use
             seconds, cpu_seconds, megabytes = measured("analyse", log)
             report_mb, log_mb = (Path(folder, name).stat().st_size / 1e6 for name in ("report.html", log.name))
             row(
-                f"`mqs analyze`: {minutes:g} minutes of {DRONES} drones at 100 Hz ({log_mb:.0f} MB)",
+                f"`mqs analyze`: {kind} of {minutes:g} minutes of {DRONES} drones at 100 Hz ({log_mb:.0f} MB)",
                 f"{seconds:.1f} s ({cpu_seconds:.1f} s of CPU), {megabytes:.0f} MB; report {report_mb:.1f} MB",
                 f"`mcap`, reading without decoding: {measured('stock_reader', log)[0]:.1f} s",
-                "about 10 s, under 1 GB" if minutes == MINUTES[-1] else "linear",
+                "8 s, 650 MB" if minutes == MINUTES[-1] else "linear",
             )
 
 
 if __name__ == "__main__":
     if len(sys.argv) > 1:
-        jobs = {"write": write, "analyse": analyse, "stock_reader": stock_reader}
+        jobs = {"write": write, "write_bag": write_bag, "analyse": analyse, "stock_reader": stock_reader}
         jobs[sys.argv[1]](Path(sys.argv[2]), *sys.argv[3:])
         print(time.process_time(), peak_memory_mb())
     else:

@@ -85,6 +85,12 @@ def _message(ros1, entries):
     return types["PoseStamped"](header(*first), pose(*first))
 
 
+def serialized(streams):
+    """The first ROS 2 message of some streams of one topic, its type, and the store that knows the type."""
+    store, message = _store(False)[0], _message(False, [(stream, 0) for stream in streams])
+    return bytes(store.serialize_cdr(message, message.__msgtype__)), message.__msgtype__, store
+
+
 def write_bag(path, streams, storage="mcap"):
     """Returns the bag's one file."""
     ros1 = storage == "ros1"

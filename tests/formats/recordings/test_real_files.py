@@ -39,6 +39,25 @@ BODIES = {
         ("Lower Leg IMU", 513, -0.8315, 0.1597, -0.1865, -0.186),
     ),
     "radio_csv/drone3_stateEstimate.csv": (217, 21.6, ("drone3_stateEstimate", 217, 0.041, 0.029, 0.0005, 0.633)),
+    "more/mocap/motive_three_bodies.csv": (
+        934,
+        328.9,
+        ("device02", 933, 0.1423, -2.0001, 0.1604, 0.310),
+        ("device03", 932, 0.2216, -0.0597, 0.2454, 0.246),
+        ("device05", 748, 0.1731, -2.6606, 0.2425, 0.297),
+    ),
+    "more/mocap/motive_crazyflie_single_marker_2.csv": (
+        3203,
+        32.02,
+        ("Drone_Marker:Label", 3203, -0.205, 1.0441, 0.0238, 1.898),
+    ),
+    "more/mocap/vicon_tracker_turtlebot.csv": (
+        2065,
+        20.64,
+        ("turtlebot3mark:turtlebot3mark", 2065, -0.5085, -2.1387, 0.1058, 0.113),
+    ),
+    "more/radio_csv/drone1_stateEstimate.csv": (217, 21.6, ("drone1_stateEstimate", 217, 0.0222, 0.031, 0.0015, 0.605)),
+    "more/rosbag2/figure8": (4250, 28.326, ("cf29", 4250, 3.4145, 0.0086, 0.0276, 1.006)),
     "rosbag2/two_drones": (
         4410,
         36.742,
@@ -46,12 +65,15 @@ BODIES = {
         ("cf23", 4410, 0.2311, 0.0021, 0.0095, 0.558),
     ),
 }
-TRUNCATED = ("mocap/motive_mm_resaved.csv", "mocap/motive_gaps.csv")
+TRUNCATED = ("mocap/motive_mm_resaved.csv", "mocap/motive_gaps.csv", "more/mocap/motive_three_bodies.csv")
 
 # file: records, variables, seconds, first position
 USD = {
     "usd/crazypad_normal": (2596, 19, 25.724, -0.0003, 0.0126, -0.0002),
     "usd/lighthouse_static": (1500, 4, 14.81, 0.3131, 0.7255, 0.767),
+    "more/usd/coltrans_cf3": (807, 68, 8.027, -1.003, 0.112, 0.935),
+    "more/flights/lee_figure8_x08_payload.usd": (1933, 44, 7.707, 0.011, -0.006, 0.999),
+    "more/flights/lee_figure8_x1.usd": (4634, 25, 9.17, -0.0137, -0.0148, 0.4399),
     "flights/lee_line.usd": (1435, 28, 5.752, 0, 0, 1),
     "flights/lee_figure8_x2.usd": (3747, 44, 16.366, 0, 0.014, 0.979),
     "flights/lee_figure8_x1_payload.usd": (2299, 44, 9.165, 0.008, -0.01, 1),
@@ -123,6 +145,10 @@ def test_nanobench(samples, name, rows, seconds, first, volts):
         ("nanobench_figure8_fast.csv", (6, 20), (605, 959, 399, 449, 74)),
         ("nanobench_trefoil_slow_pid.csv", (5, 17), (266, 365, 177, 185, 73)),
         ("nanobench_trefoil_slow_mellinger.csv", (5, 17), (305, 366, 189, 208, 119)),
+        ("../more/flights/nanobench_figure8_slow.csv", (6, 20), (273, 398, 176, 198, 64)),
+        ("../more/flights/nanobench_trefoil_medium_mellinger.csv", (5, 28), (312, 390, 199, 207, 122)),
+        ("../more/flights/lee_figure8_x08_payload.usd", (0, 5.8), (80, 130, 51, 61, 13)),
+        ("../more/flights/idsia_square.csv", (2, 7.45), (130, 270, 72, 79, 74)),
         ("lee_line.usd", (0, 4), (44, 86, 4, 43, 7)),
         ("lee_figure8_x2.usd", (2, 14.5), (42, 63, 22, 33, 14)),
         ("lee_figure8_x1_payload.usd", (0, 7.3), (61, 95, 34, 49, 8)),

@@ -28,7 +28,10 @@ def in_order(t: Floats, values: Floats, part: Part, losses: list[str]) -> tuple[
         losses.append("rows have no time, or a stray one")
         _doubt_untimed(t, values, part)
     if (end := _reboot(t[rows], values[rows])) is not None:
-        part.note(f"The clock starts again after {end} of {len(t)} samples, as after a reboot: the rest was not read.")
+        part.note(
+            f"The clock starts again after {end} of {len(t)} samples, as after a reboot: the rest was not read. "
+            "Cut the file there to judge the rest, or give --columns drone=NAME if it is another drone's."
+        )
         losses.append("the clock starts again, as after a reboot")
         part.cut_off, rows = True, rows[:end]
     if (np.diff(t[rows]) < 0).any():

@@ -76,10 +76,10 @@ def mended_names(groups: Mapping[str, Ints], t: Floats, position: Floats, part: 
     most = max(map(len, groups.values()), default=0)
     owners = {name: rows for name, rows in groups.items() if name and len(rows) > _RARE_SHARE * most}
     strays = {name: rows for name, rows in groups.items() if name not in owners}
-    if not strays:
-        return owners
+    if not strays or not owners:
+        return dict(groups)
     loose = np.concatenate(list(strays.values()))
-    fits = np.array([_fills_holes(loose, rows, t, position) for rows in owners.values()]).reshape(-1, len(loose))
+    fits = np.array([_fills_holes(loose, rows, t, position) for rows in owners.values()])
     fits &= fits.sum(axis=0) == 1
     homeless, damaged = loose[~fits.any(axis=0)], []
     for name, rows in strays.items():

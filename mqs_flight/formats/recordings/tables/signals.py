@@ -117,6 +117,9 @@ def list_unused(sheet: Sheet, part: Part) -> None:
                 "columns", sheet.describe(vector), f"other columns were taken as the {what} (--columns changes that)"
             )
             sheet.used.update(vector.columns)
+    for vector in names.broken_vectors(sheet.names, names.vectors(sheet.names)):
+        part.skip("columns", sheet.describe(vector), "their third axis is missing")
+        sheet.used.update(vector.columns)
     if rest := [title for column, title in enumerate(sheet.titles) if title and column not in sheet.used]:
         part.skip("columns", listing(rest, 500), "by their names they are no position, setpoint, attitude or battery")
 
