@@ -110,7 +110,7 @@ def test_what_is_not_emulated_draws_one_remark():
     client = Client()
     for name, value in [("colAv.enable", 0), ("ring.effect", 3), ("colAv.enable", 1), ("colAv.enable", 1)]:
         client.set(name, value)
-    client.set("stabilizer.controller", 5)
+    client.set("stabilizer.controller", 4)
     assert [remark.split()[0] for remark in client.board.remarks] == ["colAv.enable", "controller"]
 
 
