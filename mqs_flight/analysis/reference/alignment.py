@@ -244,6 +244,9 @@ def _aligned(
 ) -> FlightRecord:
     judged = {track.name for track in tracks if track.planned is not None}
     accounts = with_reference(record.accounts, [f"The reference is {name}.", notes[0]], judged, items)
+    if guided := [track.name for track in record.tracks if track.setpoint_span_s and track.name not in judged]:
+        doubt = f"--plan has no path for {listed(guided)}, which the recording has setpoints for (--body leaves it out)"
+        record = replace(record, doubts=(*record.doubts, doubt))
     replaced = [text for account in record.accounts for text in account.taken.get("reference", ())]
     kept = [note for note in record.notes if not note.endswith(tuple(replaced))]
     if fit.rms > POOR_FIT_M:

@@ -12,7 +12,9 @@ MEASURED = word_set(
     "mocap vicon optitrack qualisys qtm motive nokov vrpn natnet external extpos extpose "
     "gt groundtruth ground truth true actual real measured meas"
 )
-ESTIMATED = word_set("est estimate estimated stateestimate stateestimatez kalman ekf odom onboard lighthouse")
+ESTIMATED = word_set(
+    "est estimate estimated stateestimate stateestimatez kalman ekf odom onboard lighthouse vio slam uwb"
+)
 COMMANDED = word_set("sp setpoint setpoints ctrltarget ctrltargetz target des desired cmd command commanded")
 VEHICLES = word_set("cf crazyflie drone uav quad quadrotor robot agent body rb leader follower")
 _SIGNALS = word_set(

@@ -93,11 +93,15 @@ def test_namespaces_keep_drones_apart(analyse, topic, setpoint, names):
     assert [drone["max_deviation_m"] for drone in summary["drones"]] == [0, 0, 0] and summary["min_separation_m"] == 1
 
 
-def test_ground_truth_without_a_name_is_the_only_drones(analyse):
-    summary = analyse(
-        Stream("/ground_truth/pose", T, TWO), Stream("/cf1/pose", T, ONE), Stream("/cf1/setpoint", T, ONE)
-    )
+@pytest.mark.parametrize("topic", ["/ground_truth/pose", "/lab/vicon/cf1/pose", "/vrpn/Crazyflie01/pose"])
+def test_motion_capture_is_judged_however_far_the_estimate_drifts(analyse, topic):
+    summary = analyse(Stream(topic, T, TWO), Stream("/swarm/cf1/pose", T, ONE), Stream("/swarm/cf1/setpoint", T, ONE))
     assert starts(summary) == {"cf1": [0, 1, 1]} and summary["verdict"] == "exceeded"
+
+
+def test_a_source_of_two_hertz_is_not_the_better_one(analyse):
+    sources = Stream("/vicon/cf1/pose", T[::10], ONE[::10]), Stream("/cf1/pose", T, ONE + bump(T, 1.25, width=0.2))
+    assert analyse(*sources, Stream("/cf1/setpoint", T, ONE))["verdict"] == "exceeded"
 
 
 def test_several_drones_on_one_topic(analyse):

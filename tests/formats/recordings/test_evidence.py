@@ -115,6 +115,22 @@ def test_a_measurement_and_an_estimate_are_one_drone(tmp_path):
         assert not summary["onboard_positions"] and "second source" in " ".join(unused(summary).values())
 
 
+def test_the_measurement_is_judged_however_far_the_estimate_drifts(tmp_path):
+    header = "t," + ",".join(name.format(axis) for name in ("cf1_{}", "vicon_{}", "cf1_ref_{}") for axis in "xyz")
+    assert_the_push_is_found(
+        analysed(written(tmp_path / "a", header, T, PLANNED, PLANNED + bump(T, 3, width=3), PLANNED))
+    )
+
+
+def test_a_breach_in_a_row_without_a_time(tmp_path):
+    t = np.where(T == 3, np.nan, T)
+    assert analysed(written(tmp_path / "a", HEADER, t, PLANNED, PLANNED))["verdict"] == "within"
+    assert (
+        analysed(written(tmp_path / "b", HEADER, t, PLANNED + bump(T, 3, width=0.04), PLANNED))["verdict"]
+        == "incomplete"
+    )
+
+
 def test_a_drone_with_setpoints_and_no_columns_of_positions(tmp_path):
     header = "t," + ",".join(name.format(axis) for name in ("cf1_{}", "cf1_ref_{}", "cf2_ref_{}") for axis in "xyz")
     summary = analysed(written(tmp_path / "a", header, T, PLANNED, PLANNED, PLANNED + 1))
@@ -193,6 +209,14 @@ def test_a_trajectory_without_a_drone(tmp_path):
     summary = analysed(written(tmp_path / "a", "t,x,y,z", T, flown(T)), reference=Reference(plans))
     assert (summary["verdict"], summary["reasons"]) == ("incomplete", ["no drone was recorded for cf2.csv"])
     assert list(unused(summary)) == ["cf2.csv"]
+
+
+def test_a_drone_with_setpoints_is_not_dropped_for_want_of_a_trajectory(tmp_path):
+    header = "t," + ",".join(name.format(axis) for name in ("cf1_{}", "cf2_{}", "cf2_ref_{}") for axis in "xyz")
+    path = written(tmp_path / "a", header, T, flown(T), PUSHED + 3, PLANNED + 3)
+    reference = Reference((trajectory(tmp_path / "p.csv", OUT, ACROSS),), time_scale=1.0)
+    assert "no path for cf2" in analysed(path, reference=reference)["reasons"][0]
+    assert analysed(path, reference=reference, bodies=("cf1",))["verdict"] == "within"
 
 
 @pytest.mark.parametrize(("reverse", "verdict"), [(None, "within"), (True, "within"), (False, "incomplete")])

@@ -16,6 +16,7 @@ _WRAPS_S = sorted(
 )
 _LEAPS_EXAMINED = 50
 _UNSEEN_S = 0.1  # as the verdict's usual gap limit
+_OFF_PATH_M = 0.05
 _REPEATS_CURE = "If it holds several drones, give --columns drone=NAME; if its times are coarse, give --rate."
 
 
@@ -109,13 +110,18 @@ def _without_strays(t: Floats) -> Floats:
 
 
 def _doubt_untimed(t: Floats, values: Floats, part: Part) -> None:
-    """Between timed rows they leave a gap, which the verdict sees. At either end nothing would show them."""
+    """Many leave a gap, which the verdict sees. Nothing would show those at either end, or a lone one off the path."""
     firsts, lasts = runs(~np.isfinite(t))
     for first, last in zip(firsts, lasts, strict=True):
         if first == 0 or last == len(t) - 1:
             count = np.count_nonzero(np.isfinite(values[first : last + 1]).all(axis=1))
             if count > 1 and count * sample_period(t[np.isfinite(t)]) >= _UNSEEN_S:
                 part.doubt(f"{count} rows at the {'end' if first else 'start'} of {part.path.name} have no time")
+        elif (
+            np.linalg.norm(values[first : last + 1] - (values[first - 1] + values[last + 1]) / 2, axis=1).max()
+            > _OFF_PATH_M
+        ):
+            part.doubt(f"a row of {part.path.name} has no time, and lies off the path of the rows around it")
 
 
 def _reboot(t: Floats, values: Floats) -> int | None:

@@ -75,8 +75,14 @@ def _suspects(placed: Sequence[Placed]) -> Iterator[tuple[Placed, Placed, float]
         for offset, other in enumerate(placed[index + 1 :]):
             if close[offset]:
                 yield item, other, float(np.nanmedian(distances[offset]))
-            elif keys[index] == keys[index + 1 + offset] and item.trust != other.trust:
+            elif item.trust != other.trust and (keys[index] == keys[index + 1 + offset] or _measures_the_only(placed)):
                 yield item, other, np.inf
+
+
+def _measures_the_only(placed: Sequence[Placed]) -> bool:
+    """Whether a table has columns such as vicon_x beside those of one drone."""
+    unnamed = any(item.trust is Trust.MEASURED and not item.body.name for item in placed)
+    return len(placed) == 2 and placed[0].part is placed[1].part and unnamed
 
 
 def _bring_in_step(lesser: Placed, better: Placed) -> bool:
@@ -85,7 +91,7 @@ def _bring_in_step(lesser: Placed, better: Placed) -> bool:
     from mqs_flight.model.record import Track
 
     if lesser.part is better.part:
-        return bool(name_key(lesser.label))
+        return True
     assert lesser.body.position is not None and better.body.position is not None
     own, seen = lesser.body.t - lesser.origin, lesser.body.seen - lesser.origin
 

@@ -1,11 +1,14 @@
 """Which of a bag's streams speak of one drone. Namespaces keep drones apart; words for a source or a signal do not."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
+from mqs_flight.analysis.spans import sample_period
 from mqs_flight.formats.recordings.identity import (
     DronePath,
     Trust,
@@ -18,6 +21,8 @@ from mqs_flight.formats.recordings.identity import (
 )
 from mqs_flight.formats.recordings.ros.messages import Role
 from mqs_flight.formats.recordings.ros.streams import Stream
+
+_SPARSE_S = 0.15  # between the samples of a source that is too slow to be the best, however exact it is
 
 
 @dataclass(eq=False)
@@ -36,7 +41,7 @@ def sort_into_drones(
     paths = _paths([*positions, *signals])
     drones: list[Drone] = []
     for stream in sorted(positions, key=lambda stream: -len(paths[stream])):
-        same = namesakes(paths[stream], drones)
+        same = namesakes(paths[stream], drones) or _seen_otherwise(stream, paths, drones)
         if not paths[stream] and len(drones) == 1 and stream.role is Role.POSE:  # such as /ground_truth/pose
             same = drones
         rivals = any(
@@ -78,7 +83,14 @@ def best_first(sources: Sequence[Stream]) -> list[Stream]:
 
     def rank(stream: Stream) -> tuple[bool, Trust, bool, bool, int]:
         copied = stream.role is Role.TRANSFORM and any(_repeats(stream, other) for other in sources)
-        return copied, trust(stream), stream.role is not Role.MOCAP, "odom" in words_of(stream.parent), -len(stream)
+        sparse = sample_period(stream.recorded) > _SPARSE_S and any(len(other) > 2 * len(stream) for other in sources)
+        return (
+            copied or sparse,
+            trust(stream),
+            stream.role is not Role.MOCAP,
+            "odom" in words_of(stream.parent),
+            -len(stream),
+        )
 
     return sorted(sources, key=rank) if len(sources) > 1 else list(sources)
 
@@ -108,8 +120,10 @@ def _paths(streams: Sequence[Stream]) -> dict[Stream, DronePath]:
     return {stream: path(stream) for stream in streams}
 
 
+@cache
 def _key(path: DronePath) -> tuple[str, ...]:
-    return tuple("".join(words_of(step)) for step in path)
+    """Equal for `Crazyflie_01` and `cf1`."""
+    return tuple(re.sub(r"^(cf|crazyflie)0*(?=\d)", "cf", "".join(words_of(step))) for step in path)
 
 
 def namesakes(path: DronePath, drones: Sequence[Drone]) -> list[Drone]:
@@ -118,6 +132,18 @@ def namesakes(path: DronePath, drones: Sequence[Drone]) -> list[Drone]:
     keys = {drone: _key(drone.path) for drone in drones}
     exact = [drone for drone, own in keys.items() if own == key]
     return exact or [drone for drone, own in keys.items() if key and own and own[-len(key) :] == key[-len(own) :]]
+
+
+def _seen_otherwise(stream: Stream, paths: dict[Stream, DronePath], drones: Sequence[Drone]) -> list[Drone]:
+    """Motion capture often has a namespace of its own: /lab/vicon/cf1 is /swarm/cf1/pose, if there is no third cf1."""
+    name, estimated = _key(paths[stream])[-1:], trust(stream) is Trust.ESTIMATED
+    if len({path for path in set(paths.values()) if _key(path)[-1:] == name}) != 2:
+        return []
+    alike = [drone for drone in drones if _key(drone.path)[-1:] == name]
+    found = [drone for drone in alike if all((trust(own) is Trust.ESTIMATED) != estimated for own in drone.positions)]
+    for drone in found if estimated else ():
+        drone.path = paths[stream]  # its setpoints are in that namespace
+    return found
 
 
 def _relatives(path: DronePath, drones: Sequence[Drone]) -> list[Drone]:

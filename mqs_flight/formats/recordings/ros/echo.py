@@ -12,6 +12,7 @@ from mqs_flight.formats.recordings.part import Part
 from mqs_flight.formats.recordings.tables.plain import find_header
 from mqs_flight.formats.recordings.tables.row_names import mended_names
 from mqs_flight.formats.text.table import Table
+from mqs_flight.model.arrays import Floats
 
 _TITLE = re.compile(r"(?:field )?transforms ?(\d+) (?:header |transform )?(.+)")
 _NUMBERS = ("stamp", *(f"translation {axis}" for axis in "xyz"), *(f"rotation {axis}" for axis in "xyzw"))
@@ -35,12 +36,15 @@ def import_tf_echo(table: Table, options: ImportOptions) -> Part:
     rows = np.array([row for row in part.whole_rows(table, first) if table.lines[row] != table.lines[header or 0]], int)
     widths = np.array([len(table.cells(row)) for row in rows], int)
     recorded = [titles.index("time")] if "time" in titles else None
-    blocks, names = [np.zeros((0, 1 + len(_NUMBERS)))], list[str]()
+    blocks: list[Floats] = [np.zeros((0, 1 + len(_NUMBERS)))]
+    names: list[str] = []
     for columns in _with_unnamed(list(transforms.values()), len(titles), widths.max(initial=0)):
         own = rows[widths > min(columns.values())].tolist()
         blocks.append(table.numbers(own, [*(recorded or [columns["stamp"]]), *(columns[name] for name in _NUMBERS)]))
         frames = zip(*(table.texts(own, columns[name]) for name in _NAMES), strict=True)
-        for row, timed, (parent, child) in zip(own, np.isfinite(blocks[-1][:, :2]).all(axis=1), frames, strict=True):
+        for row, timed, (parent, child) in zip(
+            own, np.isfinite(blocks[-1][:, 0] + blocks[-1][:, 1]), frames, strict=True
+        ):
             if child and not timed:
                 raise table.error(row, "a transform has no time", "Fill it in, or delete the row.")
             names.append(f"{parent.lstrip('/')}\n{child.lstrip('/')}" if child else "")
