@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from mqs_flight.analysis.evidence import is_simulated
 from mqs_flight.analysis.spans import Span, phase_spans
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.progress import Progress, silent
@@ -17,7 +18,7 @@ from mqs_flight.view.film.encoding import KINDS, is_our_film
 from mqs_flight.view.film.frames import Frames, Picture, film_style
 from mqs_flight.view.playback import RecordPlayback
 from mqs_flight.workflows.reading import Reading
-from mqs_flight.workflows.replaying import load_replay
+from mqs_flight.workflows.replaying import Replay
 
 LONGEST_FILM_S = 3600.0
 
@@ -42,7 +43,8 @@ def export_film(
     if output.exists() and not (output.is_file() and (not output.stat().st_size or is_our_film(output))):
         problem = "exists and is not an earlier film of mqs, so it is not overwritten"
         raise InputError(problem, file=output, cure="Give -o another name.")
-    playback, room, summary = load_replay(paths, reading, delta, progress)
+    replay = Replay(paths, reading, delta, progress)
+    playback, room, record = replay.playback, replay.room, replay.record
     clip = _clip(playback, cut)
     speed = cut.speed or float(math.ceil(clip.duration / kind.longest_s))
     if clip.duration / speed > LONGEST_FILM_S:
@@ -68,7 +70,12 @@ def export_film(
         if partial.exists():
             partial.unlink()
     made = {"output": str(output), "frames": len(times), "duration_s": len(times) / float(kind.rate_hz), "speed": speed}
-    return made | {"format": playback.record.format} | {key: summary[key] for key in ("simulated", "cut_off", "notes")}
+    return made | {
+        "format": record.format,
+        "simulated": is_simulated(record),
+        "cut_off": record.cut_off,
+        "notes": record.notes,
+    }
 
 
 def _clip(playback: RecordPlayback, cut: Cut) -> Span:

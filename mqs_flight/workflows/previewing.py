@@ -6,7 +6,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
-from mqs_flight.formats.bundled import bundled_files
 from mqs_flight.formats.fleet.fleet_file import load_fleet
 from mqs_flight.formats.mission.mission_file import load_mission, mission_path
 from mqs_flight.model.errors import InputError, MqsError
@@ -14,21 +13,10 @@ from mqs_flight.model.mission import Mission
 from mqs_flight.view.playback import PlanPlayback
 from mqs_flight.view.room import Room
 from mqs_flight.view.showing import Note, Showing
-from mqs_flight.workflows.output import LOG_NAME
 from mqs_flight.workflows.planning import delta_warning, make_plan, plan_lines
 from mqs_flight.workflows.preparing import flying_fleet
 
 POLL_S = 0.2
-
-
-def is_mission(target: Path) -> bool:
-    """As opposed to a recording. A bare name that is no file can only be that of a bundled mission."""
-    if target.is_dir():
-        recorded = (target / LOG_NAME).exists() or (target / "metadata.yaml").exists()
-        return not recorded and ((target / "mission.yaml").is_file() or str(target) in bundled_files("missions"))
-    if target.suffix.lower() in (".yaml", ".yml"):
-        return target.name != "metadata.yaml"  # of a ROS 2 bag
-    return not target.exists() and not target.suffix and target.name == str(target)
 
 
 class _Superseded(BaseException):
@@ -36,7 +24,7 @@ class _Superseded(BaseException):
 
 
 class Preview:
-    """`watch` runs on a thread of its own, and the page reads `showing`."""
+    """`run` runs on a thread of its own, and the page reads `showing`."""
 
     def __init__(self, mission: str, overrides: Sequence[str], fleet: Path | None, say: Callable[[str], None]) -> None:
         self._path, self._overrides, self._fleet, self._say = mission_path(mission), overrides, fleet, say
@@ -45,7 +33,7 @@ class Preview:
             raise InputError("no such file", file=missing[0], cure="Check the path.")
         self.showing = Showing(Note(f"Reading {self._path.name}"))
 
-    def watch(self) -> NoReturn:
+    def run(self) -> NoReturn:
         while True:
             with suppress(_Superseded):
                 self.plan()

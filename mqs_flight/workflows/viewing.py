@@ -1,12 +1,25 @@
-"""The 3-D page of a flight as it happens. This is quick to import, and works without viser: it then only warns."""
+"""What the commands need to open the 3-D page. This is quick to import, and works without viser."""
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
 from typing import NamedTuple
 
 from mqs_flight.flight.operator import Operator
+from mqs_flight.formats.bundled import bundled_files
 from mqs_flight.model.plan import Plan
 from mqs_flight.view.live.feed import live_view
+from mqs_flight.workflows.output import LOG_NAME
+
+
+def is_mission(target: Path) -> bool:
+    """As opposed to a recording. A bare name that is no file can only be that of a bundled mission."""
+    if target.is_dir():
+        recorded = (target / LOG_NAME).exists() or (target / "metadata.yaml").exists()
+        return not recorded and ((target / "mission.yaml").is_file() or str(target) in bundled_files("missions"))
+    if target.suffix.lower() in (".yaml", ".yml"):
+        return target.name != "metadata.yaml"  # of a ROS 2 bag
+    return not target.exists() and not target.suffix and target.name == str(target)
 
 
 class View(NamedTuple):

@@ -25,9 +25,9 @@ def chromium():
             browser.close()
 
 
-def visit(browser, url, width=800, height=600):
+def visit(browser, url, width=800, height=600, **options):
     """The tab's `complaints` are its script errors, and its requests to anywhere else."""
-    tab = browser.new_page(viewport={"width": width, "height": height})
+    tab = browser.new_page(viewport={"width": width, "height": height}, **options)
     tab.set_default_timeout(PATIENCE_MS)
     tab.complaints = []
     tab.on("pageerror", lambda error: tab.complaints.append(str(error)))

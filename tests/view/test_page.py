@@ -27,6 +27,7 @@ from tests.view.statuses import status_of
 
 PLAN = straight_plan(5)
 NAMES = ("<img src=x onerror=alert(1)>", "cf2", "Zoë", "cf4", "v5")
+COARSE = {"device_scale_factor": 0.25}  # without a graphics card, pixels are most of the cost
 expect.set_options(timeout=PATIENCE_MS)
 
 
@@ -51,8 +52,9 @@ def test_a_replay_jumps_drags_and_plays_and_says_when_it_has_stopped(browser, tm
     record = replace(record, events=(*record.events, Event(7.0, 2, "battery", "warn", "3.2 V")))
     peak = 0.2 * np.linalg.inv(np.eye(5) - PLAN.formation.weight_matrix)[3, 3]
     with viewing(write_log(record, tmp_path / "flight.mcap")) as (process, url):
-        tab = visit(browser, url)
+        tab = visit(browser, url, **COARSE)
         clock = tab.locator("#clock")
+        expect(tab.locator(".notes .fail")).to_contain_text("exceeded (simulated): cf4 (slot 4) strayed most")
         tab.get_by_text("Go to the worst moment").click()
         expect(clock).to_have_text("3.00 s, mission")
         expect(tab.locator("#drones tr", has_text="cf4")).to_contain_text(f"{100 * peak:.1f}")
@@ -92,7 +94,7 @@ def test_the_live_page_follows_the_swarm_and_never_shows_old_data_as_live(browse
     ):
         threading.Thread(target=station, daemon=True).start()
         operator.tell(Check("battery", "cf2", "fail", "<b>3.3 V</b>"))
-        tab = visit(browser, said.get(timeout=120).removeprefix("View: "))
+        tab = visit(browser, said.get(timeout=120).removeprefix("View: "), **COARSE)
         cover, scene = tab.locator("#no-data"), {"x": 0, "y": 200, "width": 400, "height": 300}
         assert any("is taken" in warning for warning in warnings)
         expect(tab.locator("#drones")).to_contain_text("x -30, y +0")

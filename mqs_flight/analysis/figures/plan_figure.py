@@ -108,8 +108,9 @@ def _draw_graph(axes: Axes, plan: Plan) -> None:
     """Arrows point the way that information flows: from a neighbour to its follower."""
     formation = plan.formation
     places = formation.reference
-    sources = places[formation.neighbours[LEADERS:]].reshape(-1, 2)
-    steps = np.repeat(places[LEADERS:], 3, axis=0) - sources
+    followers, which = np.nonzero(formation.weights)
+    sources = places[formation.neighbours[followers, which]]
+    steps = places[followers] - sources
     few = formation.count <= _MOST_LABELLED
     size = min(260, 2600 / formation.count)  # of a marker, in points²
     if len(steps):
@@ -122,7 +123,7 @@ def _draw_graph(axes: Axes, plan: Plan) -> None:
     axes.scatter(places[:, 0], places[:, 1], s=size, c=[colour_of(index) for index in range(formation.count)], zorder=3)
     for index, (x, y) in enumerate(places if few else []):
         axes.text(x, y, str(index + 1), color="white", ha="center", va="center_baseline", fontsize=size**0.5 * 0.62)
-    caption = f"d_min {formation.d_min:.2f} m, amplification up to {formation.amplification().max():.2f}"
+    caption = f"d_min {formation.d_min:.2f} m, amplification up to {formation.worst_amplification().max():.2f}"
     axes.text(0.5, 0.02, caption, transform=axes.transAxes, ha="center", fontsize=9)
     axes.margins(0.1)
     axes.set_aspect("equal", adjustable="datalim")

@@ -48,7 +48,7 @@ def render_report(evidence: Evidence, summary: Summary) -> str:
         scene=scene,
         replay=replay_data(evidence, scene) if scene else None,
         graph=svg.graph_layout(record.plan.formation) if record.plan else None,
-        amplification=record.plan.formation.amplification(coupling).tolist() if record.plan else [],
+        amplification=record.plan.formation.worst_amplification(coupling).tolist() if record.plan else [],
     )
 
 

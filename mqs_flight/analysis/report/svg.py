@@ -117,6 +117,8 @@ def graph_layout(formation: Formation) -> Graph:
     arrows = []
     for follower in range(LEADERS, formation.count):
         for source, weight in zip(formation.neighbours[follower], formation.weights[follower], strict=True):
+            if not weight:
+                continue
             along = nodes[follower] - nodes[source]
             along /= np.linalg.norm(along)
             aside = 0.25 * radius * np.array([-along[1], along[0]])

@@ -52,24 +52,25 @@ def command(
         require_viser()
 
         from mqs_flight.view.page.watching import keep_showing, opened_page
-        from mqs_flight.workflows.previewing import Preview, is_mission
+        from mqs_flight.workflows.previewing import Preview
         from mqs_flight.workflows.reading import Reading, Reference
-        from mqs_flight.workflows.replaying import load_replay, replay_showing
+        from mqs_flight.workflows.replaying import Replay
+        from mqs_flight.workflows.viewing import is_mission
 
         imports = recording.import_options(columns, units, up, time_unit, rate, body, topic)
         reading = Reading(
             imports, Reference(tuple(plan or ()), offset, tuple(pair or ()), time_scale, relative, reverse)
         )
-        preview = None
+        source: Preview | Replay
         if is_mission(targets[0]):
             if len(targets) > 1 or reading != Reading() or delta is not None:
                 cure = "Give it alone, with --set or --fleet. The other options are for recordings."
                 raise InputError("is a mission", file=targets[0], cure=cure)
-            preview = Preview(str(targets[0]), overrides or (), fleet, terminal.say)
+            source = Preview(str(targets[0]), overrides or (), fleet, terminal.say)
         elif overrides or fleet:
             raise InputError("is a recording", file=targets[0], cure="Leave out --set and --fleet.")
         else:
-            replay = replay_showing(load_replay(targets, reading, delta, terminal.progress))
+            source = Replay(targets, reading, delta, terminal.progress)
         stop = threading.Event()
         signal.signal(signal.SIGTERM, lambda *_: stop.set())
         with suppress(KeyboardInterrupt), opened_page(port) as page:
@@ -77,6 +78,5 @@ def command(
                 terminal.warn(page.port_warning)
             terminal.say(f"View: {page.url}  (Ctrl-C ends it)")
             terminal.result({"url": page.url, "port": page.port})
-            if preview:
-                threading.Thread(target=preview.watch, name="planner", daemon=True).start()
-            keep_showing(page, lambda: preview.showing if preview else replay, stop.is_set)
+            threading.Thread(target=source.run, daemon=True).start()
+            keep_showing(page, lambda: source.showing, stop.is_set)
