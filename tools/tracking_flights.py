@@ -37,6 +37,7 @@ COUNTS = (1, 2, 4, 8, 8, 16, 24)
 OUTAGE_BEGINS_S, TELEMETRY_S = 1.0, 0.1
 SWAPPED_M = 0.1  # a position this far from its drone, and nearer to another, is that other's
 FALSE_M = 0.2  # no reflection of the drone's own marker is this far off
+FALSE_RAD = np.radians(50.0)
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class Flight:
 @dataclass
 class Outcome:
     swapped: bool = False
-    false: bool = False  # some position was farther than FALSE_M from its drone
+    false: bool = False  # some position was off by more than FALSE_M, or some attitude by more than FALSE_RAD
     found_s: Floats = field(default_factory=lambda: np.zeros(0))  # (N,) from the outage's end; inf if never
     drift_m: Floats = field(default_factory=lambda: np.zeros(0))  # (N,) at the outage's end
     work_s: list[float] = field(default_factory=list)  # the tracker's CPU time for each frame
@@ -128,12 +129,13 @@ def fly(flight: Flight, tracker_for: Callable[[Fleet], Tracker] = make_tracker) 
         for frame in mocap.poll():
             estimates = None if silent and OUTAGE_BEGINS_S <= t < back_s + 0.3 else told + told_speed * (t - told_s)
             began = time.thread_time()
-            seen = tracker.update(frame, t, estimates).positions
+            _, seen, turned = tracker.update(frame, t, estimates)
             outcome.work_s.append(time.thread_time() - began)
             errors = lengths(seen - truth)
             for drone in np.flatnonzero(errors > SWAPPED_M):
                 outcome.swapped |= bool(lengths(truth - seen[drone]).argmin() != drone)
                 outcome.false |= bool(errors[drone] > FALSE_M)
+            outcome.false |= bool((np.abs((turned * attitudes).sum(axis=1)) < np.cos(FALSE_RAD / 2.0)).any())
             if t >= back_s:
                 outcome.found_s[np.isinf(outcome.found_s) & (errors < FALSE_M)] = t - back_s
     return outcome
@@ -152,7 +154,7 @@ def main() -> int:
     parser.add_argument("--flights", type=int, default=200, help="how many, for each kind of fleet")
     parser.add_argument("--seed", type=int, default=0)
     options, swaps = parser.parse_args(), 0
-    print("| Fleet | Outage | Flights | With a swap | With a false position | Median drift | Found in 0.5 s | In 2 s |")
+    print("| Fleet | Outage | Flights | With a swap | With a false pose | Median drift | Found in 0.5 s | In 2 s |")
     print("|---" * 8 + "|")
     for name, layouts in FLEETS.items():
         flown = [(flight, fly(flight)) for flight in flights(layouts, options.flights, options.seed)]

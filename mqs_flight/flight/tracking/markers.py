@@ -181,7 +181,8 @@ def _fit_everywhere(layout: Floats, width: float, points: Floats, centres: Float
     for seed in range(len(points)):
         if not free[seed]:
             continue
-        indices, near = _nearest(points, free, points[seed], width + TOLERANCE_M)
+        # Twice the width, since the seed may be a ghost that fits only some of a drone's markers.
+        indices, near = _nearest(points, free, points[seed], 2.0 * width + TOLERANCE_M)
         pose[0], pose[1], pose[2] = points[seed, 0], points[seed, 1], points[seed, 2]
         pose[3], pose[4], pose[5], pose[6] = LEVEL
         if len(layout) == 1:

@@ -16,6 +16,7 @@ MARGIN = 5.0  # a match is believed if every explanation without it is e⁵ = 15
 TRUSTED_S, MARGIN_PER_S = 2.0, 2.0  # after a longer gap the model itself is in doubt, so the margin grows
 # How badly drones drift differs from lab to lab, so several multiples of the spreads of place and velocity are tried.
 SCALES = np.repeat([(0.3, 0.4), (0.3, 1.0), (0.6, 1.0), (1.0, 1.0), (1.5, 2.5), (3.0, 2.5)], 3, axis=1)
+NARROW, WIDE = 2, -1  # rows of SCALES
 SHARED = 1.5 * np.maximum(SCALES, 1.0)  # the spread of the drift that the whole swarm shares
 PLACE_ODDS, VELOCITY_ODDS = 6.0, -0.7  # the scores of a perfect match whose spreads are 1 m and 1 m/s
 ANCHORS, ANCHOR_PAIRS = 3, 4  # so many drones, each paired with so many candidates, suggest the shared drift
@@ -50,7 +51,7 @@ def match(expected: Expected, places: Floats, velocities: Floats, bonus: Floats,
 def _sure(errors: Floats, perfect: Floats, measured: Floats, bonus: Floats, margin: float) -> Ints:
     """The matches on which all likely explanations agree. An explanation is a shared drift, a scale and a matching."""
     penalties = measured @ np.log(SCALES).T  # (L, C, scales): a wide spread makes every match less remarkable
-    alone = perfect - 0.5 * measured @ np.log(SCALES[-1] ** 2 + SHARED[-1] ** 2)
+    alone = perfect - 0.5 * measured @ np.log(SCALES[WIDE] ** 2 + SHARED[WIDE] ** 2)
     perfect = perfect + bonus + np.maximum(margin + 2.0 - alone, 0.0)  # a sole candidate is taken after any gap
 
     def scores(shift: Floats, scale: int) -> Floats:
@@ -58,20 +59,21 @@ def _sure(errors: Floats, perfect: Floats, measured: Floats, bonus: Floats, marg
         return np.maximum(perfect - penalties[..., scale] - misfit, 0.0)
 
     matchings = {}
-    for guess in _guesses(errors, np.isfinite(bonus)):
-        chosen = _assign(scores(guess, -1))[1]
+    for guess, scale in _guesses(errors, np.isfinite(bonus)):
+        chosen = _assign(scores(guess, scale))[1]
         matchings[chosen.tobytes()] = np.flatnonzero(chosen >= 0), chosen[chosen >= 0]
-    explanations = []
+    explanations, best, sure = [], margin, np.full(len(bonus), -1)
     for pairs in matchings.values():
         for scale, (own, shared) in enumerate(zip(SCALES, SHARED, strict=True)):
             weight = 1.0 + measured[pairs].sum(axis=0) * (shared / own) ** 2
             shift = errors[pairs].sum(axis=0) * (shared / own) ** 2 / weight
             prior = -0.5 * float(np.sum((shift / shared) ** 2 + np.log(weight)))
             table = scores(shift, scale)
-            total, chosen = _assign(table)
-            explanations.append((total + prior, prior, table, chosen))
-    best, _, _, sure = max(explanations, key=lambda explanation: explanation[0])
-    sure = sure.copy() if best > margin else np.full_like(sure, -1)
+            if table.max(axis=1).sum() + prior > best - margin:
+                total, chosen = _assign(table)
+                explanations.append((total + prior, prior, table, chosen))
+                if total + prior > best:
+                    best, sure = total + prior, chosen.copy()
     for total, prior, table, chosen in explanations:
         if total > best - margin:
             sure[chosen != sure] = -1
@@ -100,15 +102,18 @@ def _errors(expected: Expected, places: Floats, velocities: Floats) -> tuple[Flo
     return np.concatenate([offset / place_spread, slip / slip_spread], axis=2), perfect, measured
 
 
-def _guesses(errors: Floats, allowed: Bools) -> list[Floats]:
-    """Drifts that the swarm may share: none, the mean of the closest matching, and those of a few single pairs."""
+def _guesses(errors: Floats, allowed: Bools) -> list[tuple[Floats, int]]:
+    """Drifts that the swarm may share: none, the mean of the closest matching, and those of a few single pairs.
+
+    Each comes with the scale at which to try it. That of a pair is narrow, or a name would talk it out of its guess.
+    """
     if allowed.shape[0] > allowed.shape[1]:  # some drones are hidden, so it is the candidates that try several drones
         errors, allowed = errors.swapaxes(0, 1), allowed.T
     squares = np.where(allowed, _squares(errors), 1e9)
-    guesses = [np.zeros(6), errors[linear_sum_assignment(squares)].mean(axis=0)]
+    guesses = [(np.zeros(6), WIDE), (errors[linear_sum_assignment(squares)].mean(axis=0), WIDE)]
     for anchor in range(0, len(squares), math.ceil(len(squares) / ANCHORS)):
         nearest = np.argsort(squares[anchor])[:ANCHOR_PAIRS]
-        guesses.extend(errors[anchor, nearest[allowed[anchor, nearest]]])
+        guesses += [(error, NARROW) for error in errors[anchor, nearest[allowed[anchor, nearest]]]]
     return guesses
 
 

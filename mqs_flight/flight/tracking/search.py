@@ -74,13 +74,12 @@ class Search:
         self.doubted_s[lost] = -np.inf
         self.doubted_s[lost[drones]] = sighting.t_s
         if proven[kept].any():
-            places, velocities, lone, proven = places[kept], velocities[kept], lone_s[kept] >= 0.0, proven[kept]
-            abreast = lone & lone[:, None] & ~(lengths(velocities - velocities[:, None]) > STILL_M_S)
-            clumps = first_of_each_clump(places, np.where(abreast, SHADOW_M, TOUCHING_M))
-            expected, bonus = Expected(*(column[drones] for column in expected)), bonus[np.ix_(drones, kept)]
-            sure = match(expected, places, velocities, bonus, clumps[clumps])
-            if not proven[sure[sure >= 0]].all():  # no match may rest on what could be a glint
-                sure[sure != match(expected, places, velocities, np.where(proven, bonus, -np.inf), clumps[clumps])] = -1
+            places, velocities, bonus = places[kept], velocities[kept], bonus[np.ix_(drones, kept)]
+            clumps, tangled = _clumps(places, velocities, lone_s[kept] >= 0.0, sighting.positions)
+            expected, proven = Expected(*(column[drones] for column in expected)), proven[kept] & ~tangled
+            sure = match(expected, places, velocities, bonus, clumps)
+            if not proven[sure[sure >= 0]].all():  # no match may rest on what could be a reflection
+                sure[sure != match(expected, places, velocities, np.where(proven, bonus, -np.inf), clumps)] = -1
             found[drones] = np.where(sure >= 0, kept[sure], -1)
         return found
 
@@ -126,6 +125,16 @@ def _proven(candidates: Candidates, astray_m: Floats, unseen_s: float) -> Bools:
     proof_s = np.minimum(np.where(still, 4.0, 1.0) * PROOF_S * unseen_s**2, LONGEST_PROOF_S)
     proof_s[still & (astray_m > ASTRAY_M)] = ASTRAY_PROOF_S
     return np.isfinite(speeds) & ~(candidates.lone_s < proof_s)
+
+
+def _clumps(places: Floats, velocities: Floats, lone: Bools, in_view: Floats) -> tuple[Ints, Bools]:
+    """(C,) a number that is the same for a drone and its ghosts; (C,) which may be ghosts that lie at another drone."""
+    abreast = lone & lone[:, None] & ~(lengths(velocities - velocities[:, None]) > STILL_M_S)
+    clumps = first_of_each_clump(places, np.where(abreast, SHADOW_M, TOUCHING_M))
+    clumps = clumps[clumps]
+    beside = lengths(places[:, None] - np.vstack([places, in_view])) < SHADOW_M
+    beside[:, : len(places)] &= clumps[:, None] != clumps
+    return clumps, lone & (np.bincount(clumps)[clumps] > 1) & beside.any(axis=1)
 
 
 def crowded(places: Floats, others: Floats) -> Bools:

@@ -115,3 +115,9 @@ def test_a_swarm_that_drifted_by_one_place_keeps_its_names(tracker, gap):
         truth = places(t) - [0.45 * ((t - 1.0) / gap) ** 2, 0.0, 0.0]
         sighting = tracker.update(PoseFrame(t, truth, LEVEL), t, places(t))
     np.testing.assert_array_equal(sighting.positions, truth)
+
+
+def test_a_body_that_was_carried_off_while_unseen_for_long_is_believed_by_its_name(tracker):
+    for frame in range(2000, 2005):
+        sighting = see(tracker, frame / 100, places(0)[[1, 2, 0]] * 3.0 - 40.0)
+    np.testing.assert_array_equal(sighting.positions, places(0)[[1, 2, 0]] * 3.0 - 40.0)

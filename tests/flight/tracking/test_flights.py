@@ -24,5 +24,18 @@ def test_slow_fast_and_noisy_systems_are_tracked_too(layout, rate_hz, noise_m):
     assert np.isfinite(outcome.found_s).all()
 
 
+@pytest.mark.parametrize(
+    "flight",
+    [
+        pytest.param(Flight(944998162, [SINGLE], 16, 1.4), id="a ghost lies at another drone"),
+        pytest.param(Flight(958514580, [FOUR], 16, 1.86), id="a ghost and two markers fit a layout upside down"),
+        pytest.param(Flight(307313945, [()], 4, 1.43), id="a body has the name of a hidden drone"),
+    ],
+)
+def test_hard_flights(flight):
+    outcome = fly(replace(flight, after_s=0.6))
+    assert not outcome.swapped and not outcome.false
+
+
 def test_these_flights_do_make_a_plain_tracker_swap():
     assert fly(Flight(0, [SINGLE], 8, 1.5), NearestMarkers).swapped

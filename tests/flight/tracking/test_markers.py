@@ -79,6 +79,13 @@ def test_two_drones_with_one_position_m_get_no_marker():
     assert "ambiguous" in scene.tracker.problem(1)
 
 
+def test_drones_that_stood_still_through_a_long_gap_keep_their_markers():
+    scene = Scene()
+    scene.show(SPOTS, 0.5)
+    scene.t += 60.0
+    np.testing.assert_array_equal(scene.show(SPOTS, 0.3)[-1], SPOTS)
+
+
 def test_a_layout_in_the_wrong_size_is_refused():
     scene = Scene(layout=FOUR)
     assert np.isnan(scene.show(markers(SPOTS, 2.0 * np.array(FOUR)), 0.2)).all()
