@@ -1,5 +1,6 @@
 """How `dry-run` and `fly` end."""
 
+from collections.abc import Sequence
 from typing import NoReturn
 
 import typer
@@ -9,7 +10,7 @@ from mqs_flight.workflows.analysing import REPORT_NAME, exit_status, verdict_lin
 from mqs_flight.workflows.output import Result
 
 
-def conclude(terminal: Terminal, files: Result) -> NoReturn:
+def conclude(terminal: Terminal, files: Result, findings: Sequence[str] = ()) -> NoReturn:
     terminal.say()
     for line in verdict_lines(files.summary):
         terminal.say(line)
@@ -17,6 +18,8 @@ def conclude(terminal: Terminal, files: Result) -> NoReturn:
         crashed = f", crashed: {' '.join(map(str, truth['crashed']))}" if truth["crashed"] else ""
         landed = f"{len(truth['landed'])} of {len(files.summary['drones'])} landed"
         terminal.say(f"  in the mock: {landed}{crashed}, {truth['collisions']} collision(s)")
+    for line in findings:
+        terminal.say(line)
     terminal.say(f"Report: {files.folder / REPORT_NAME}")
     terminal.result(files.summary | {"output": str(files.folder)})
     raise typer.Exit(exit_status(files.summary))

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mqs_flight.flight.hover.phases import Findings, HoverPhases, room_round
 from mqs_flight.flight.mission import MissionPhases
+from mqs_flight.flight.phases import Phases
 from mqs_flight.flight.ports import Drone, Recorder
 from mqs_flight.flight.preflight.checks import Check
 from mqs_flight.flight.preflight.procedure import Preflight
@@ -26,6 +28,7 @@ class FlightResult:
     outcome: str = "refused"  # completed | aborted | refused
     checks: list[Check] = field(default_factory=list)
     setpoint_rate_hz: float | None = None
+    findings: Findings | None = None  # of a hover
 
 
 def check_on_ground(station: Station, plan: Plan | None, *, linger: bool = False) -> Preflight:
@@ -54,7 +57,7 @@ def fly(station: Station, job: FlightJob, earlier_checks: Sequence[Check] = ()) 
     """From connecting to closing. Once a motor may be turning, no error gets out before the swarm is down."""
     result = FlightResult(checks=list(earlier_checks))
     try:
-        warm_up(job.plan.arena)
+        warm_up(job.plan.arena if job.plan else room_round(np.zeros(3)))
         station.enter(Phase.PREFLIGHT)
         for note in station.swarm.notes:
             station.announce(None, "radio", "note", note)
@@ -138,8 +141,12 @@ def _consented(station: Station, preflight: Preflight) -> bool:
 
 
 def _fly_checked(station: Station, job: FlightJob, preflight: Preflight, result: FlightResult) -> None:
-    assert preflight.placement
-    phases = MissionPhases(station, job, preflight.placement, preflight.floor)
+    phases: Phases
+    if preflight.placement:
+        phases = MissionPhases(station, job, preflight.placement, preflight.floor)
+    else:
+        phases = HoverPhases(station, job.mission.flight, preflight.ground)
+        result.findings = phases.findings
     if station.operator.order().cancels:  # given while the routes were being worked out
         station.announce(None, "operator", "refuse", "cancelled before arming")
         return

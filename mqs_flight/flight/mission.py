@@ -14,7 +14,6 @@ from mqs_flight.flight.ports import Request
 from mqs_flight.flight.preflight.slots import Placement
 from mqs_flight.flight.safety.avoidance import Airspace
 from mqs_flight.flight.safety.faults import Condition, Signal
-from mqs_flight.flight.safety.landing_sites import LandingChart
 from mqs_flight.flight.safety.states import DroneState, SwarmState, among, label
 from mqs_flight.flight.setup import FlightJob
 from mqs_flight.flight.station import Station, Steps
@@ -29,14 +28,14 @@ LATE_ANSWER_S = 0.25  # a drone that has not confirmed its move by then is strea
 
 class MissionPhases(Phases):
     def __init__(self, station: Station, job: FlightJob, placement: Placement, floor: float) -> None:
+        assert job.plan
         self._plan, self._slots, self._following = job.plan, placement.slots, Following(job)
         airspace = Airspace(job.plan.arena, floor, job.plan.epsilon)
         supervisor = Supervisor(station, airspace, placement.ground, job.plan.delta, job.mission.flight)
         super().__init__(station, supervisor, placement.ground, placement.hover[:, 2])
         routes = placement.forming(self._steering.first_yaws, self._slowness), Route.of_plan(job.plan)
-        self._forming, self._mission = ((route, LandingChart(route, airspace)) for route in routes)
+        self._forming, self._mission = map(self._charted, routes)
         self._started = np.zeros(LEADERS, dtype=np.bool_)
-        self.setpoint_rate_hz: float | None = None  # delivered in the mission, to the worst served real follower
 
     def _fly(self) -> Steps:
         yield from self._prove_pairing()

@@ -8,9 +8,11 @@ import numpy as np
 
 from mqs_flight.flight.commands import RepeatedCommand
 from mqs_flight.flight.guidance import trim
+from mqs_flight.flight.guidance.routes import Route
 from mqs_flight.flight.ports import Request
 from mqs_flight.flight.preflight.checks import Check
 from mqs_flight.flight.safety.faults import Condition
+from mqs_flight.flight.safety.landing_sites import LandingChart
 from mqs_flight.flight.safety.states import AIRBORNE, DroneState, SwarmState, among
 from mqs_flight.flight.station import TICK_S, Station, Steps
 from mqs_flight.flight.supervisor import Supervisor
@@ -42,6 +44,7 @@ class Phases:
         self._profiles = [station.setup.profiles[index] for index in station.order]
         self._slowness = 1.0 if station.setup.feeds_forward else PID_SLOWNESS
         self.refusal: Check | None = None
+        self.setpoint_rate_hz: float | None = None  # delivered in a mission, to the worst served real follower
 
     def run(self) -> Steps:
         station, supervisor = self._station, self.supervisor
@@ -63,9 +66,16 @@ class Phases:
     def _fly(self) -> Steps:
         raise NotImplementedError
 
+    def _watch(self) -> None:
+        """Called in each tick, before the supervisor's."""
+
+    def _charted(self, route: Route) -> tuple[Route, LandingChart]:
+        return route, LandingChart(route, self._steering.airspace)
+
     def _until(self, done: Callable[[], bool], seconds: float = inf, *, stoppable: bool = True) -> Steps:
         deadline = self._station.now + seconds
         while not done() and self._station.now < deadline:
+            self._watch()
             self.supervisor.tick()
             yield
             if stoppable and self.supervisor.swarm_state >= SwarmState.GOING_HOME:
@@ -187,7 +197,8 @@ class Phases:
         yield from self._confirm("take off", list(range(station.count)))
         yield from self._until(lambda: station.now > self._guidance.legs.end_s.max() and self._calm())
 
-    def _trim(self) -> Steps:
+    def _trim(self) -> Generator[None, None, dict[int, float]]:
+        """Returns the mass that each controller has been given, for those that have one."""
         station, requests = self._station, {}
         station.enter(Phase.TRIM)
         names = {i: profile.mass_parameter for i, profile in enumerate(self._profiles) if profile.mass_parameter}
@@ -204,3 +215,4 @@ class Phases:
         for index, request in requests.items():
             change = f"{names[index]} {first[index]:.4f} -> {masses[index]:.4f}"
             station.announce(index, "trim", "set" if request.ok else "warn", request.error or change)
+        return masses

@@ -56,8 +56,8 @@ class Setup:
 @dataclass(frozen=True)
 class FlightJob:
     mission: Mission
-    plan: Plan
-    kind: str  # dry-run | flight
+    plan: Plan | None  # None for a hover, which takes only the mission's settings
+    kind: str  # dry-run | flight | dry-hover | hover
     versions: Mapping[str, str] = field(default_factory=dict)
     seed: int | None = None
     law: LawRunner | None = None  # the user's follower law, loaded for this flight

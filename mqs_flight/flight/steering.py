@@ -16,6 +16,7 @@ from mqs_flight.model import attitude
 from mqs_flight.model.arrays import Bools, Floats, Ints, lengths
 
 PID_LAG_S = 0.5
+DRIFT_BRAKING = 0.3  # of a drone's speed, asked as a change of speed in the direction that will really slow it
 
 
 class Steering:
@@ -23,7 +24,7 @@ class Steering:
 
     def __init__(self, station: Station, airspace: Airspace, ground: Floats, downwash_height: float) -> None:
         count, radio = station.count, station.setup.radio
-        self._station, self._airspace = station, airspace
+        self._station, self.airspace = station, airspace
         self.first_yaws = np.nan_to_num(attitude.yaw(station.poses.quaternion))
         self.guidance = Guidance(ground, self.first_yaws, 0.0 if station.setup.feeds_forward else PID_LAG_S)
         self.descents = Descents(self.guidance, airspace, ground[:, 2], downwash_height)
@@ -31,6 +32,8 @@ class Steering:
         self.following: Following | None = None  # while the followers follow their neighbours
         self.law_failure = ""  # why the user's follower law was given up
         self.streamed = np.zeros(count, dtype=np.bool_)  # the others fly by their on-board planners
+        self.heading_errors = np.zeros(count)  # rad, where known
+        self.drifting = np.zeros(count, dtype=np.bool_)  # only braked, since steering would push them the wrong way
         self.coupling: Floats = np.zeros((count, 3))  # what the follower law added to the last setpoints
         self.sidesteps: Floats = np.zeros((count, 3))
         self.planned = ground.copy()  # the route, when each drone was last seen
@@ -98,7 +101,7 @@ class Steering:
         for kind in (station.real, ~station.real):
             hazards = Hazards(*(column[threats & kind] for column in everyone))
             chosen += choose_sidesteps(
-                self._airspace, nominal, movable & ~threats & kind, hazards, self.sidesteps, landing
+                self.airspace, nominal, movable & ~threats & kind, hazards, self.sidesteps, landing
             )
         self.sidesteps = np.where(movable[:, None], chosen, self.sidesteps * among(states, *IN_FORMATION)[:, None])
         guidance.goals[movable, :2] = chosen[movable, :2]
@@ -125,4 +128,10 @@ class Steering:
             if (usable != self._usable).any() or self.following.failure != self.law_failure:  # this must not be a step
                 guidance.offsets[0] += self.coupling - terms[0]
             self.coupling, self._usable, self.law_failure = terms[0], usable, self.following.failure
-        station.send_setpoints(self.streamed, guidance.setpoints(t, nominal) + terms, guidance.yaws(t))
+        setpoints, poses = guidance.setpoints(t, nominal) + terms, station.poses
+        if self.drifting.any():
+            ahead = poses.position + poses.velocity * (t - poses.seen_s)[:, None]
+            velocity = poses.velocity[:, 0] + 1j * poses.velocity[:, 1]
+            asked = (velocity * (1.0 - DRIFT_BRAKING * np.exp(-1j * self.heading_errors))).view(float).reshape(-1, 2)
+            setpoints[:, self.drifting, :2] = np.array([ahead[:, :2], asked, 0.0 * asked])[:, self.drifting]
+        station.send_setpoints(self.streamed, setpoints, guidance.yaws(t))

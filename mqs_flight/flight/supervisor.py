@@ -48,6 +48,7 @@ _REASONS = {  # the kind and the detail, in the log, of the causes that are no m
     },
     C.HOME_ORDERED: ("operator", "the operator gave the order to go home"),
     C.REFUSED: ("swarm", "the flight cannot go on"),
+    C.WRONG_HEADING: ("heading", "does not move the way that it is steered"),
     C.FAILURE: ("swarm", "a drone has failed"),
     C.NOBODY_LEFT: ("swarm", "no real drone is left in the formation"),
     C.REJOINING: ("swarm", "an outage has ended, and flight.after_outage is land"),
@@ -187,10 +188,11 @@ class Supervisor:
         if row.command == Command.NONE:
             return
         self.commands.pop(index, None)
-        steering.streamed[index] = row.command in (Command.LAND, Command.DESCEND)
+        steering.streamed[index] = row.command in (Command.LAND, Command.DESCEND, Command.DRIFT_DOWN)
+        steering.drifting[index] |= row.command == Command.DRIFT_DOWN
         self.cut_short |= self.swarm_state >= SwarmState.SETTLING and bool(row.fate or row.command == Command.DESCEND)
         match row.command:
-            case Command.LAND:
+            case Command.LAND | Command.DRIFT_DOWN:
                 steering.descents.land(index, station.now)
             case Command.DESCEND:
                 steering.descents.descend(index, station.now)

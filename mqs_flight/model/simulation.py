@@ -14,6 +14,8 @@ class SimulationSettings(Section):
     """The positioning deck of the mock drones, when the fleet's system is onboard."""
     floor_tilt_deg: Annotated[float, Field(ge=-5, le=5)] = 0.0
     """The floor rises along +x by this angle in the mocap frame, through z = 0 under the start."""
+    heading_error_deg: Annotated[float, Field(ge=-180, le=180)] = 0.0
+    """Each drone really faces this far to the left of where its rigid body says, or of +x if it has none."""
     extra_mass_kg: Annotated[float, Field(ge=-0.02, le=0.1)] = 0.0
     """Mass that each drone carries beyond what the fleet or the profile says."""
     thrust_scale: Annotated[float, Field(ge=0.3, le=2)] = 1.0

@@ -65,7 +65,7 @@ class Lab:
             [AIRFRAMES[simulation.airframe or drone.airframe or profile.airframe] for drone in drones],
             [(drone.mass_kg or profile.mass_kg) + simulation.extra_mass_kg for drone in drones],
             np.array([drone.position_m for drone in drones], float),
-            np.zeros(count) if yaws is None else yaws,
+            np.radians(simulation.heading_error_deg) + (np.zeros(count) if yaws is None else np.array(yaws)),
             simulation,
             seed,
             arena,

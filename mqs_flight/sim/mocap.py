@@ -31,6 +31,9 @@ class MockMocap:
         self.cloud = MockCloud(fleet, simulation.mocap_noise_m, seed) if self._in_cloud else None
         # A client knows the true spacing of the frames, but only assumes how long they took to reach it.
         self._stamp_error_s = simulation.mocap_latency_s - fleet.positioning.latency_s
+        half = np.radians(simulation.heading_error_deg) / 2.0
+        c, s = np.cos(half), np.sin(half)  # a quaternion times this matrix is turned back about its own z
+        self._misdefined = np.array([[c, s, 0, 0], [-s, c, 0, 0], [0, 0, c, s], [0, 0, -s, c]])
         self._was_held = False
         self._misfits = np.random.default_rng([seed, int.from_bytes(b"misfit")])
         self._latency_s, self._clock = simulation.mocap_latency_s, clock
@@ -48,7 +51,7 @@ class MockMocap:
         if not self._noise:
             self._noise = list(self._random.standard_normal((_NOISE_FRAMES, len(self.names), 7)) * self._deviations)
         poses = self._noise.pop()
-        measured, attitudes = poses[:, :3] + positions, poses[:, 3:] + quaternions
+        measured, attitudes = poses[:, :3] + positions, poses[:, 3:] + quaternions @ self._misdefined
         attitudes /= np.sqrt(np.einsum("ij,ij->i", attitudes, attitudes))[:, None]
         if self.hidden:
             measured[self.hidden] = attitudes[self.hidden] = np.nan

@@ -34,7 +34,13 @@ class VirtualLab:
         """A fault on `all` stands for the lab's own equipment, and spares these drones."""
         first = len(setup.real_fleet.drones)
         fleet = Fleet(tuple(replace(d, position_m=(float(n), 0, 0)) for n, d in enumerate(setup.fleet.drones[first:])))
-        ideal = {"airframe": None, "floor_tilt_deg": 0.0, "packet_loss": 0.0, "battery_charge": 1.0}
+        ideal = {
+            "airframe": None,
+            "floor_tilt_deg": 0.0,
+            "heading_error_deg": 0.0,
+            "packet_loss": 0.0,
+            "battery_charge": 1.0,
+        }
         simulation = simulation.model_copy(update=ideal | {"mocap_rate_hz": POSITIONING_HZ})
         own_faults = [fault for fault in faults if fault.drone is not None]
         self.lab = Lab(fleet, setup.profiles[first], None, simulation, seed + 1, own_faults, has_decks=True)

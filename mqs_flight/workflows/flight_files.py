@@ -34,8 +34,9 @@ def fly_to_files(
     progress: Progress,
 ) -> Result:
     """`describe` gives the summary's extra keys."""
-    progress("writing the plan", None)
-    write_plan(prepared.job.plan, folder)
+    if prepared.job.plan:
+        progress("writing the plan", None)
+        write_plan(prepared.job.plan, folder)
     log, result = LogWriter(folder / LOG_NAME), FlightResult("aborted")
     with console as operator:
         try:

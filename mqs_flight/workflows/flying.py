@@ -4,6 +4,7 @@ import gc
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,7 @@ from mqs_flight.workflows.flight_files import fly_to_files, refuse
 from mqs_flight.workflows.output import Result, check_output, output_folder
 from mqs_flight.workflows.planning import fleet_profiles, make_plan
 from mqs_flight.workflows.preparing import (
+    Prepared,
     flying_fleet,
     prepare,
     require_crazyflies,
@@ -61,20 +63,23 @@ def fly(
     check_output(output)
     prepared = prepare(mission, make_plan(mission, fleet, progress), fleet, seed=None)
 
-    def run(recorder: Recorder, operator: Operator) -> FlightResult:
-        with ExitStack() as stack:
-            try:
-                station = stack.enter_context(open_station(prepared.setup, mission.simulation, recorder, operator))
-            except RefusedError as error:
-                operator.tell(check := Check("radio", None, "fail", str(error)))
-                return refuse(prepared, recorder, [*prepared.checks, check])
-            return loop.fly(station, prepared.job, prepared.checks)
-
     def describe(result: FlightResult) -> dict[str, Any]:
         return {"radios": prepared.setup.radio.radios, "setpoint_rate_hz": result.setpoint_rate_hz}
 
     console = viewed(console, view, prepared.job.plan, simulated=fleet.positioning.system == "mock")
-    return fly_to_files(prepared, output_folder(output, mission.name, "flight"), console, run, describe, progress)
+    folder = output_folder(output, mission.name, "flight")
+    return fly_to_files(prepared, folder, console, partial(fly_for_real, prepared), describe, progress)
+
+
+def fly_for_real(prepared: Prepared, recorder: Recorder, operator: Operator) -> FlightResult:
+    with ExitStack() as stack:
+        try:
+            opened = open_station(prepared.setup, prepared.job.mission.simulation, recorder, operator)
+            station = stack.enter_context(opened)
+        except RefusedError as error:
+            operator.tell(check := Check("radio", None, "fail", str(error)))
+            return refuse(prepared, recorder, [*prepared.checks, check])
+        return loop.fly(station, prepared.job, prepared.checks)
 
 
 def check(

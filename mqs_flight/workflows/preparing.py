@@ -102,9 +102,14 @@ def prepare(mission: Mission, plan: Plan, fleet: Fleet, *, seed: int | None) -> 
     assert plan.radio
     real = seed is None
     setup = Setup(fleet, fleet_profiles(mission_profile(mission), fleet), plan.radio)
-    versions = {"mqs": __version__, "python": platform.python_version()} | {name: version(name) for name in LIBRARIES}
-    job = FlightJob(mission, plan, "flight" if real else "dry-run", versions, seed, start_law(mission, real=real))
+    job = FlightJob(
+        mission, plan, "flight" if real else "dry-run", software_versions(), seed, start_law(mission, real=real)
+    )
     return Prepared(setup, job, (*setup_checks(setup, real=real), *_plan_checks(plan, real=real)))
+
+
+def software_versions() -> dict[str, str]:
+    return {"mqs": __version__, "python": platform.python_version()} | {name: version(name) for name in LIBRARIES}
 
 
 def setup_checks(setup: Setup, *, real: bool) -> Iterator[Check]:

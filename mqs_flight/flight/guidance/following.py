@@ -11,6 +11,7 @@ from mqs_flight.model.arrays import Bools, Floats
 
 class Following:
     def __init__(self, job: FlightJob) -> None:
+        assert job.plan
         formation, settings = job.plan.formation, job.mission.flight
         self._law, self._coupling = LAWS[settings.built_in_law], settings.coupling
         self._neighbours = np.ascontiguousarray(formation.neighbours, dtype=np.int64)

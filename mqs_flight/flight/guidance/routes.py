@@ -53,6 +53,16 @@ class Route:
         coefficients[0] = start
         return cls(np.array([0.0, duration]), coefficients[None], first_yaws)
 
+    @classmethod
+    def through(cls, places: Floats, move_s: float, rest_s: float, first_yaws: Floats) -> "Route":
+        """From each of the (P, N, 3) places straight to the next, with a rest at each."""
+        stops = np.repeat(places, 2, axis=0)[1:]
+        durations = np.resize([move_s, rest_s], len(stops) - 1)
+        coefficients = (REST_TO_REST / durations[:, None] ** np.arange(COEFFICIENTS))[..., None, None]
+        coefficients = coefficients * np.diff(stops, axis=0)[:, None]
+        coefficients[:, 0] = stops[:-1]
+        return cls(np.concatenate([[0.0], np.cumsum(durations)]), coefficients, first_yaws)
+
     def state(self, tau: float, rate: float = 1.0, rate_change: float = 0.0) -> Floats:
         """(3, N, 3) position, velocity and acceleration, when the route's clock reads τ and runs at `rate`."""
         clipped = min(max(tau, 0.0), self.duration)

@@ -88,6 +88,7 @@ class Condition(IntEnum):
     STOP_ORDERED = auto()
     REFUSED = auto()  # the pairing failed, or a drone did not accept a command
     LAW_FAILED = auto()  # the user's follower law has
+    WRONG_HEADING = auto()  # as `mqs hover` finds it
     MISSION_STARTED = auto()
     MISSION_FLOWN = auto()
     OUTAGE = auto()  # a drone of the formation is coasting or silent

@@ -45,6 +45,7 @@ class Command(Enum):
     NONE = "none"
     LAND = "sink in its slot until it touches down"
     DESCEND = "sink out of the formation, and make for the nearest free floor"
+    DRIFT_DOWN = "sink at once, and only brake sideways"
     STOP_MOTORS = "stop its motors and disarm it"
     CUT = "emergency stop"
     BRAKE = "brake on the path"
@@ -95,6 +96,7 @@ DRONE_TABLE: tuple[Transition[DroneState], ...] = (
     Row((D.GROUND,), (C.SWARM_LANDING,), D.LANDED, Do.STOP_MOTORS),
     Row(SEEN_COMING_DOWN, (C.UNSEEN_TOO_LONG,), D.DESCENDING_BLIND, Do.DESCEND, "withdraw"),
     Row(IN_FORMATION, _BLIND, D.DESCENDING_BLIND, Do.DESCEND, "withdraw"),
+    Row(IN_FORMATION, (C.WRONG_HEADING,), D.DESCENDING, Do.DRIFT_DOWN, "withdraw"),
     Row(IN_FORMATION, _FAILING, D.DESCENDING, Do.DESCEND, "withdraw"),
     Row((*STEERED, D.COASTING), (C.SILENT,), D.SILENT, action="coast"),
     Row(STEERED, (C.UNSEEN,), D.COASTING, action="coast"),

@@ -1,0 +1,1 @@
+"""The first flight of one drone, and what it shows."""
