@@ -16,7 +16,7 @@ from mqs_flight.model import attitude
 from mqs_flight.model.arrays import Bools, Floats, Ints, lengths
 
 PID_LAG_S = 0.5
-DRIFT_BRAKING = 0.3  # of a drone's speed, asked as a change of speed in the direction that will really slow it
+DRIFT_BRAKING = 0.7  # of a drone's speed, asked as a change of speed in the direction that will really slow it
 
 
 class Steering:
@@ -74,10 +74,12 @@ class Steering:
         """One tick. `intruders` are off their course and near another drone."""
         station, guidance, now = self._station, self.guidance, self._station.now
         threats = ~among(states, *STEERED, DroneState.LANDING) | intruders
+        if (states == DroneState.REJOINING).any():  # after an outage of all, the last are found a few frames later
+            threats &= states != DroneState.COASTING
         if self._avoid_pace.due(now) and (threats.any() or landing or self.sidesteps.any()):
             hazards = self._locate(fresh, among(states, *AIRBORNE))
             self._give_way(states, threats, hazards, landing)
-            blind = states == DroneState.DESCENDING_BLIND
+            blind = (states == DroneState.DESCENDING_BLIND) | self.drifting
             self.descents.steer(now, self.chart, hazards.position, blind, station.real)
         guidance.ease(min(max(now - self._eased_s, 0.0), 3.0 * TICK_S))
         self._eased_s, station.poses.offsets = now, guidance.pose_offsets[0]
@@ -96,6 +98,7 @@ class Steering:
         """Real drones take no notice of virtual ones."""
         station, guidance = self._station, self.guidance
         movable = among(states, *STEERED, DroneState.LANDING) & guidance.on_route
+        movable &= lengths(guidance.pose_offsets[0]) < 0.05  # the best place for one that has drifted is its slot
         threats &= ~(movable & self.sidesteps.any(axis=1)) & ~self.descents.in_slot & (states != DroneState.GROUND)
         nominal, chosen = guidance.nominal(station.now), np.zeros_like(self.sidesteps)
         for kind in (station.real, ~station.real):

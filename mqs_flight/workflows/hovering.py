@@ -106,7 +106,7 @@ def _fleet_lines(fleet: Fleet, findings: Findings) -> list[str]:
         [f"based_on: {json.dumps(str(fleet.based_on))}"] if fleet.based_on and fleet.based_on == fleet.source else []
     )
     if findings.latency_s is not None:
-        lines += ["positioning:", f"  latency_s: {findings.latency_s:.3f}"]
+        lines += ["positioning:", f"  system: {fleet.positioning.system}", f"  latency_s: {findings.latency_s:.3f}"]
     if findings.mass_kg is not None:
         lines += ["drones:", f"  - name: {json.dumps(fleet.drones[0].name)}", f"    mass_kg: {findings.mass_kg:.4f}"]
     return lines if findings.mass_kg is not None or findings.latency_s is not None else []

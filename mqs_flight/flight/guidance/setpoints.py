@@ -8,7 +8,9 @@ from mqs_flight.model.arrays import Bools, Floats, lengths
 
 OFFSET_SPEEDS = (0.7, 0.5)  # m/s, horizontal and vertical
 POSE_OFFSET_SPEEDS = (0.4, 0.25)  # slower, since the drone's filter takes this for motion that its sensors missed
-TOLERATED_M = 0.05  # an error up to this is left to the drone's own controller
+# Errors up to these are left to the drone. Its filter learns its speed from a step in its position, and 0.2 m tilts it by
+# only 14°; but a drone that finds itself too high lets go of its thrust.
+TOLERATED_M, TOLERATED_POSE_M = 0.05, np.array([0.2, 0.2, 0.05])
 NEGLIGIBLE = 1e-5
 
 
@@ -59,8 +61,11 @@ class Guidance:
 
     def absorb(self, errors: Floats, by_setpoint: Bools, by_pose: Bools) -> None:
         """Take up the (N, 3) errors that an outage has left, so that no controller meets them as a step."""
-        excess = errors * (1.0 - TOLERATED_M / np.maximum(lengths(errors), TOLERATED_M))[:, None]
-        for offsets, drones in ((self.offsets, by_setpoint), (self.pose_offsets, by_pose)):
+        for offsets, drones, tolerated in (
+            (self.offsets, by_setpoint, TOLERATED_M),
+            (self.pose_offsets, by_pose, TOLERATED_POSE_M),
+        ):
+            excess = errors * (1.0 - 1.0 / np.maximum(lengths(errors / tolerated), 1.0))[:, None]
             offsets[0, drones] += excess[drones]
             offsets[1:, drones] = 0.0
 

@@ -23,7 +23,7 @@ DELTA_M, EPSILON_M = 0.2, 0.07  # for the supervisor
 STEPS_M = ((0.1, 0), (0, 0), (0.2, 0), (0, 0), (0, 0.2), (0, 0), (-0.2, 0), (0, 0), (0, -0.2), (0, 0))
 STEP_S, REST_S = 1.1, 0.4
 WRONG_HEADING = radians(25.0)
-RUNAWAY_M = 0.12  # sideways from its setpoint; a sound drone stays within half of that
+DOUBTFUL_M, RUNAWAY_M = 0.09, 0.25  # to the side of its setpoint: its heading is judged; it lands whatever the cause
 RECENT_S = 2.0
 
 
@@ -83,13 +83,11 @@ class HoverPhases(Phases):
         self._identification.add(float(poses.seen_s[0]), poses.position[0], station.drones[0].telemetry())
         if poses.sightings:
             self._positions.append(poses.position[0])
-        target = (
-            self._guidance.nominal(poses.newest_s - self._guidance.lag_s)[0]
-            if self._guidance.on_route[0]
-            else self._ground
-        )
-        if self.supervisor.states[0] != DroneState.REJOINING and lengths((poses.position - target)[0, :2]) > RUNAWAY_M:
-            self._judge_heading(station.now - RECENT_S, 0.0)
+        guidance = self._guidance
+        target = guidance.nominal(poses.newest_s - guidance.lag_s)[0] if guidance.on_route[0] else self._ground
+        aside_m = lengths((poses.position - target)[0, :2])
+        if self.supervisor.states[0] != DroneState.REJOINING and aside_m > DOUBTFUL_M:
+            self._judge_heading(station.now - RECENT_S, WRONG_HEADING if aside_m < RUNAWAY_M else 0.0)
 
     def _judge_heading(self, since_s: float, limit: float) -> None:
         if response := self._identification.response(since_s, np.zeros(1)):

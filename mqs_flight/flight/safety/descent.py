@@ -12,7 +12,7 @@ from mqs_flight.model.arrays import Bools, Floats, lengths
 
 SINK_SPEED, TOUCH_DOWN_SPEED = 0.5, 0.25  # m/s; the second from FLARE_M above the height at which the drone stood
 FLARE_M = 0.4
-BLIND_SINK_SPEED = 0.65  # quick, since dead reckoning decays, yet soft enough to meet the floor at any moment
+BLIND_SINK_SPEED = 0.6  # quick, since dead reckoning decays, yet soft enough to meet the floor at any moment
 SINKING_S = 1.8  # of the route that a drone covers while it sinks under the formation and brakes
 PATIENCE_S = 1.5  # for free floor to come under its slot; after that it leaves the route to find some
 STOPPING_S = 0.45  # times its speed: how far a drone flies on when it leaves its slot
