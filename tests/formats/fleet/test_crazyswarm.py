@@ -250,6 +250,12 @@ def test_only_the_gains_of_the_labs_own_controller_carry_over(tmp_path, controll
     assert (drone.mass_kg, sorted(drone.parameters.keys() - {"locSrv.extPosStdDev"})) == (mass_kg, gains)
 
 
+@pytest.mark.parametrize(("given", "written"), [(132000, None), (90000, 90000)])
+def test_a_thrust_scale_carries_over_only_if_the_lab_has_tuned_it(tmp_path, given, written):
+    (drone,) = load(tmp_path, NEW_FILES, "kd_z: 0.5", f"massThrust: {given}").drones
+    assert drone.parameters.get("ctrlMel.massThrust") == written
+
+
 @pytest.mark.parametrize(
     ("name", "airframe"),
     [

@@ -17,6 +17,9 @@ _BRUSHLESS = re.compile(r"brushless|bldc|(?<![a-z])(cf)?bl(?![a-z])|cf?2_?1_?b(?
 _MASS = re.compile(r"ctrl\w+\.mass")
 _CONTROLLER = "stabilizer.controller"
 _GAINS = {1: ("pid_attitude", "pid_rate", "posCtlPid", "velCtlPid"), 2: ("ctrlMel",)}  # by stabilizer.controller
+# Nearly every lab's files repeat these defaults of the firmware. They suit brushed motors, and give a Brushless up to
+# 1.6 times too much thrust; the profile has the right value for the airframe and the firmware's release.
+_UNTUNED_THRUST = {"ctrlMel.massThrust": 132000, "posCtlPid.thrustBase": 36000}
 _ESTIMATION = re.compile(
     r"kalman\.(?!reset|initial|quadIsFlying)\w+|locSrv\.ext\w+"
     r"|lighthouse\.(method|systemType|sweepStd2?)|loco\.mode|tdoa\w+\.(matchAlgo|stddev)"
@@ -86,4 +89,6 @@ def _masses(given: dict[str, float]) -> dict[str, float]:
 def _carries_over(name: str, given: dict[str, float]) -> bool:
     """Gains count only for the controller that the lab flies with: those of another have not been tried there."""
     groups = [group for number, each in _GAINS.items() if given.get(_CONTROLLER, number) == number for group in each]
-    return not _MASS.fullmatch(name) and (name.partition(".")[0] in groups or bool(_ESTIMATION.fullmatch(name)))
+    if _MASS.fullmatch(name) or given[name] == _UNTUNED_THRUST.get(name):
+        return False
+    return name.partition(".")[0] in groups or bool(_ESTIMATION.fullmatch(name))
