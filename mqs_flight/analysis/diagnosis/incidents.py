@@ -60,7 +60,8 @@ def incidents(evidence: Evidence) -> Iterator[Finding]:
     )
     stories: dict[int | None, list[Event]] = defaultdict(list)
     for event in record.events:
-        if event.t_s > airborne and is_notable(event) and event.action not in ("refuse", *RECOVERY):
+        response = event.kind == "swarm" or event.action in ("refuse", *RECOVERY)  # to a cause that is logged itself
+        if event.t_s > airborne and is_notable(event) and not response:
             stories[event.drone].append(event)
     tracks = {track.id: track for track in record.tracks}
     blamed: dict[str, list[Event]] = defaultdict(list)
