@@ -61,8 +61,9 @@ class Markers:
         points = np.array(frame.markers, dtype=float, order="C").reshape(-1, 3)
         free = np.zeros(len(points), dtype=np.bool_)
         missing = _follow(
-            t, points, free, self._layouts, self._sizes, self._radii, self._attitudes, self._attitude_s,
-            tracks.position, tracks.velocity, tracks.seen_s, strays.table[: strays.used], strays.barred_s, *sighting[1:]
+            t, np.argsort(-tracks.seen_s), points, free, self._layouts, self._sizes, self._radii, self._attitudes,
+            self._attitude_s, tracks.position, tracks.velocity, tracks.seen_s, strays.table[: strays.used],
+            strays.barred_s, *sighting[1:],
         )  # fmt: skip
         self._points, self._rows = len(points), strays.update(sighting, points[free][:CAPACITY], tracks)
         if missing and t >= self._retry_s:
@@ -143,7 +144,10 @@ class Markers:
             members = np.concatenate([members, new_members[:count]])
             kinds += [kind] * count
         sizes = self._sizes[kinds]
-        keep = (sizes > 1) | ~crowded(centres, centres[sizes > 1])  # a marker of a layout is no single marker
+        keep = np.ones(len(sizes), dtype=np.bool_)
+        if self._sizes[wanted].max() > 1:  # a point in company may be part of a layout, even of one that does not fit
+            company = lengths(centres[:, None] - points) < 2.0 * self._radii[wanted].max() + TOLERANCE_M
+            keep = (sizes > 1) | (company.sum(axis=1) == 1)
         whole = (members >= 0).sum(axis=1) == sizes
         shape_rows = rows[np.where(members < 0, members.max(axis=1, keepdims=True), members)]
         speeds = self._strays.velocities(shape_rows.ravel()).reshape(-1, width, 3)
@@ -199,6 +203,7 @@ def _fit_everywhere(layout: Floats, width: float, points: Floats, centres: Float
 @njit(cache=True)
 def _follow(
     t: float,
+    order: Ints,
     points: Floats,
     free: Bools,
     layouts: Floats,
@@ -216,12 +221,13 @@ def _follow(
 ) -> int:
     """Fit each drone that was seen a moment ago where it should be now. Returns how many drones are still missing.
 
-    A fit counts only if no other drone, and no known stray, explains it nearly as well.
+    A fit counts only if no other drone, and no known stray, explains it nearly as well. `order` has the drones that
+    were seen last first, so that one that is hidden, and whose gate has grown, cannot take their markers.
     """
     for index in range(len(points)):
         free[index] = abs(points[index, 0]) + abs(points[index, 1]) + abs(points[index, 2]) < FARTHEST_M
     pose, members, missing = np.empty(7), np.empty(layouts.shape[1], np.int64), 0
-    for drone in range(len(sizes)):
+    for drone in order:
         size, age = sizes[drone], t - seen_s[drone]
         missing += size > 0
         if size == 0 or not age <= FOLLOW_S:
@@ -233,7 +239,7 @@ def _follow(
         indices, near = _nearest(points, free, pose, radii[drone] + reach(velocity[drone], age, GATE_M))
         basis = fit(layouts[drone, :size], near, pose, 0.4 * GATE_M, t - attitude_s[drone], members[:size])
         error = miss(pose, position[drone], velocity[drone], age, GATE_M)
-        if basis == 0 or error == math.inf or (basis == 1 and size > 1 and error > TOLERANCE_M):
+        if basis == 0 or error == math.inf or (basis < min(size, 3) and error > (TOLERANCE_M, GATE_M)[basis - 1]):
             continue
         doubtful = False
         for other in range(len(sizes)):

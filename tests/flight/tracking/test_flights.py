@@ -30,10 +30,12 @@ def test_slow_fast_and_noisy_systems_are_tracked_too(layout, rate_hz, noise_m):
         pytest.param(Flight(944998162, [SINGLE], 16, 1.4), id="a ghost lies at another drone"),
         pytest.param(Flight(958514580, [FOUR], 16, 1.86), id="a ghost and two markers fit a layout upside down"),
         pytest.param(Flight(307313945, [()], 4, 1.43), id="a body has the name of a hidden drone"),
+        pytest.param(Flight(103343009, [FOUR], 8, 1.34), id="a hidden layout fits two markers of its neighbour"),
+        pytest.param(Flight(329273121, [SINGLE, FOUR], 2, 1.04), id="a layout that does not fit is no single marker"),
     ],
 )
 def test_hard_flights(flight):
-    outcome = fly(replace(flight, after_s=0.6))
+    outcome = fly(flight)
     assert not outcome.swapped and not outcome.false
 
 
