@@ -8,6 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from mqs_flight import __version__
 from mqs_flight.analysis import wording
+from mqs_flight.analysis.accounts import other_notes
 from mqs_flight.analysis.diagnosis.incidents import is_notable
 from mqs_flight.analysis.evidence import Evidence
 from mqs_flight.analysis.headline import alarms, real_sentence, verdict_sentences
@@ -80,7 +81,7 @@ def _environment() -> Environment:
     )
     environment.filters.update(metres=_metres, fixed=_fixed, counted=wording.counted, alarms=alarms)
     environment.globals.update(svg=svg, silhouettes=silhouettes, words_of=wording.Words.of_summary)
-    environment.globals.update(version=__version__, CROWD=CROWD, MAX_ROWS=MAX_ROWS)
+    environment.globals.update(version=__version__, CROWD=CROWD, MAX_ROWS=MAX_ROWS, other_notes=other_notes)
     return environment
 
 
