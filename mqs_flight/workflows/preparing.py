@@ -146,7 +146,9 @@ def _plan_checks(plan: Plan, *, real: bool) -> Iterator[Check]:
     else:
         yield Check("plan", None, "ok", found)
     out_of_range = list(checks.packet_range(plan))
-    refused = tuple(filter(None, [plan.radio and plan.radio.problem, *(check.message for check in out_of_range)]))
+    refused = tuple(
+        filter(None, [plan.radio.problem if plan.radio else "", *(check.message for check in out_of_range)])
+    )
     yield from (Check("plan", None, "warn", warning) for warning in plan.warnings if not warning.endswith(refused))
     yield from checks.columns(plan, floor_height(plan.arena))
     yield from out_of_range

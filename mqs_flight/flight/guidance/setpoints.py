@@ -8,8 +8,8 @@ from mqs_flight.model.arrays import Bools, Floats, lengths
 
 OFFSET_SPEEDS = (0.7, 0.5)  # m/s, horizontal and vertical
 POSE_OFFSET_SPEEDS = (0.4, 0.25)  # slower, since the drone's filter takes this for motion that its sensors missed
-# Errors up to these are left to the drone. Its filter learns its speed from a step in its position, and 0.2 m tilts it by
-# only 14°; but a drone that finds itself too high lets go of its thrust.
+# Errors up to these are left to the drone. Its filter learns its speed from a step in its position, and 0.2 m tilts it
+# by only 14°; but a drone that finds itself too high lets go of its thrust.
 TOLERATED_M, TOLERATED_POSE_M = 0.05, np.array([0.2, 0.2, 0.05])
 NEGLIGIBLE = 1e-5
 

@@ -1,6 +1,7 @@
 """The phases that only `mqs hover` has: small steps along x and y, with the heading watched all the way."""
 
 from dataclasses import dataclass
+from functools import partial
 from math import degrees, radians
 
 import numpy as np
@@ -71,9 +72,13 @@ class HoverPhases(Phases):
         step_s = self._slowness * STEP_S
         guidance.route, self._steering.chart = self._charted(Route.through(places, step_s, REST_S, yaws))
         guidance.clock, guidance.on_route[:], self._steering.streamed[:] = RouteClock.running(station.now), True, True
+
+        def reached(number: int) -> bool:
+            return guidance.clock.read(station.now)[0] >= number * (step_s + REST_S)
+
         for number in range(1, len(places)):
             station.fraction = (number - 1) / len(STEPS_M)
-            yield from self._until(lambda n=number: guidance.clock.read(station.now)[0] >= n * (step_s + REST_S))
+            yield from self._until(partial(reached, number))
             self._judge_heading(station.mission_began_s, WRONG_HEADING)
 
     def _watch(self) -> None:
