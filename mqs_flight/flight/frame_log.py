@@ -3,6 +3,8 @@
 from collections import deque
 from math import inf, nan
 
+import numpy as np
+
 from mqs_flight.flight.guidance.setpoints import Guidance
 from mqs_flight.flight.station import Station
 from mqs_flight.flight.tracking.trackers import Sighting
@@ -42,6 +44,7 @@ class FrameLog:
         t, guidance = sighting.t_s, self._guidance
         nominal = guidance.nominal(t)
         should = guidance.setpoints(t, nominal)[0]
+        should[:, 2] = np.maximum(should[:, 2], guidance.ground_z)  # a landing's setpoint sinks on through the floor
         mission_t, planned = (guidance.clock.read(t)[0], nominal[0]) if phase == Phase.MISSION else (nan, should)
         return Frame(t, phase, mission_t, sighting.positions, sighting.quaternions, planned, should + coupling)
 

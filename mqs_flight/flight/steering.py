@@ -27,7 +27,7 @@ class Steering:
         self._station, self.airspace = station, airspace
         self.first_yaws = np.nan_to_num(attitude.yaw(station.poses.quaternion))
         self.guidance = Guidance(ground, self.first_yaws, 0.0 if station.setup.feeds_forward else PID_LAG_S)
-        self.descents = Descents(self.guidance, airspace, ground[:, 2], downwash_height)
+        self.descents = Descents(self.guidance, airspace, downwash_height)
         self.chart: LandingChart | None = None  # of the guidance's route
         self.following: Following | None = None  # while the followers follow their neighbours
         self.law_failure = ""  # why the user's follower law was given up

@@ -26,6 +26,7 @@ class Guidance:
         count = len(ground)
         self.lag_s, self.legs = lag_s, Legs(ground, lag_s)
         self.route, self.clock = Route.straight(ground, ground, 1.0, yaws), RouteClock()
+        self.ground_z: Floats = ground[:, 2]
         self.on_route = np.zeros(count, dtype=np.bool_)
         self.offsets: Floats = np.zeros((3, count, 3))  # with their velocity and acceleration
         self.pose_offsets: Floats = np.zeros((3, count, 3))

@@ -33,10 +33,11 @@ class _Way:
 class Descents:
     """Steers through the goals and speeds of the guidance's offsets. What sees the touch-down is the supervisor."""
 
-    def __init__(self, guidance: Guidance, airspace: Airspace, ground_z: Floats, downwash_height: float) -> None:
-        self._guidance, self._airspace, self._ground_z, self._depth = guidance, airspace, ground_z, downwash_height
+    def __init__(self, guidance: Guidance, airspace: Airspace, downwash_height: float) -> None:
+        self._guidance, self._airspace, self._depth = guidance, airspace, downwash_height
+        self._ground_z = guidance.ground_z
         self.alone: dict[int, _Way] = {}
-        self.in_slot = np.zeros(len(ground_z), dtype=np.bool_)  # it has landed with the swarm, and is in nobody's way
+        self.in_slot = np.zeros(len(self._ground_z), dtype=np.bool_)  # it has landed with the swarm, and is in nobody's way
 
     def land(self, index: int, t: float) -> None:
         if not self._guidance.on_route[index]:
