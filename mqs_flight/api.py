@@ -18,6 +18,7 @@ from mqs_flight.workflows.analysing import AnalysisOptions, analyse_files
 from mqs_flight.workflows.output import Result, check_output, output_folder
 from mqs_flight.workflows.planning import make_plan, write_plan
 from mqs_flight.workflows.preparing import flying_fleet
+from mqs_flight.workflows.saved_plan import plan_for
 
 __all__ = ["Mission", "Plan", "Rehearsal", "Result", "analyze", "dry_run", "load_mission", "plan", "rehearse"]
 
@@ -40,13 +41,19 @@ def plan(mission: Mission, output: PathName | None = None) -> Plan:
 
 
 def rehearse(
-    mission: Mission, output: PathName | None = None, *, runs: int = 200, seed: int = 0, fleet: PathName | None = None
+    mission: Mission,
+    output: PathName | None = None,
+    *,
+    runs: int = 200,
+    seed: int = 0,
+    fleet: PathName | None = None,
+    plan: PathName | None = None,
 ) -> Rehearsal:
     """Plan a mission and simulate many flights, as `mqs rehearse` does. Files are written only if `output` is given."""
     rehearsing.check_runs(runs, "runs")
     check_output(_path(output), beside_log=True)
     drones = flying_fleet(load_fleet(Path(fleet)), mission) if fleet else None
-    made = make_plan(mission, drones)
+    made = plan_for(mission, drones, _path(plan))
     rehearsal = rehearsing.rehearse_plan(mission, made, runs, seed, drones)
     if output is not None:
         folder = output_folder(Path(output), mission.name, "rehearsal", beside_log=True)
@@ -61,10 +68,11 @@ def dry_run(
     seed: int = 0,
     fleet: PathName | None = None,
     faults: Sequence[str] = (),
+    plan: PathName | None = None,
 ) -> Result:
-    """Plan a mission and fly it on mock hardware, as `mqs dry-run` does."""
+    """Plan a mission and fly it on mock hardware, as `mqs dry-run` does. `plan` names a saved one to fly."""
     drones = load_fleet(Path(fleet)) if fleet else None
-    return dry_running.dry_run(mission, _path(output), seed=seed, fleet=drones, faults=faults)
+    return dry_running.dry_run(mission, _path(output), seed=seed, fleet=drones, faults=faults, plan=_path(plan))
 
 
 def analyze(recording: PathName, output: PathName | None = None, *, delta: float | None = None) -> Result:

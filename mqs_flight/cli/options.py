@@ -14,6 +14,12 @@ SetOption = Annotated[
 _FLEET = typer.Option("--fleet", help="A fleet file: ours, Crazyswarm's or Crazyswarm2's.")
 FleetOption = Annotated[Path | None, _FLEET]
 RequiredFleetOption = Annotated[Path, _FLEET]
+SavedPlanOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--plan", metavar="DIR", help="Use exactly this plan, from mqs plan or mqs learn, and make no new one."
+    ),
+]
 SeedOption = Annotated[int, typer.Option("--seed", min=0, help="The same seed gives the same numbers.")]
 FaultOption = Annotated[
     list[str] | None,

@@ -143,7 +143,7 @@ def _consented(station: Station, preflight: Preflight) -> bool:
 def _fly_checked(station: Station, job: FlightJob, preflight: Preflight, result: FlightResult) -> None:
     phases: Phases
     if preflight.placement:
-        phases = MissionPhases(station, job, preflight.placement, preflight.floor)
+        phases = MissionPhases(station, job, preflight.placement, preflight.floor, preflight.shaping)
     else:
         phases = HoverPhases(station, job.mission.flight, preflight.ground)
         result.findings = phases.findings

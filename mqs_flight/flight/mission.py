@@ -8,6 +8,7 @@ import numpy as np
 from mqs_flight.flight.commands import RepeatedCommand
 from mqs_flight.flight.guidance.following import Following
 from mqs_flight.flight.guidance.routes import Route, RouteClock
+from mqs_flight.flight.guidance.shaping import Shaping
 from mqs_flight.flight.operator import Order
 from mqs_flight.flight.phases import Phases
 from mqs_flight.flight.ports import Request
@@ -27,13 +28,16 @@ LATE_ANSWER_S = 0.25  # a drone that has not confirmed its move by then is strea
 
 
 class MissionPhases(Phases):
-    def __init__(self, station: Station, job: FlightJob, placement: Placement, floor: float) -> None:
+    def __init__(
+        self, station: Station, job: FlightJob, placement: Placement, floor: float, shaping: Shaping | None
+    ) -> None:
         assert job.plan
         self._plan, self._slots, self._following = job.plan, placement.slots, Following(job)
         airspace = Airspace(job.plan.arena, floor, job.plan.epsilon)
         supervisor = Supervisor(station, airspace, placement.ground, job.plan.delta, job.mission.flight)
         super().__init__(station, supervisor, placement.ground, placement.hover[:, 2])
-        routes = placement.forming(self._steering.first_yaws, self._slowness), Route.of_plan(job.plan)
+        self._steering.shaping, route = shaping, shaping.route if shaping else Route.of_plan(job.plan)
+        routes = placement.forming(self._steering.first_yaws, self._slowness), route
         self._forming, self._mission = map(self._charted, routes)
         self._started = np.zeros(LEADERS, dtype=np.bool_)
 

@@ -6,13 +6,17 @@ from functools import cached_property
 
 from mqs_flight.flight.guidance.follower_laws import expected_trail
 from mqs_flight.flight.guidance.user_law import LawRunner
+from mqs_flight.model.compensation import Response
 from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
 from mqs_flight.model.profile import Profile
 from mqs_flight.model.radio import RadioBudget
+from mqs_flight.planning.compensation.response import response_of
 
 VIRTUAL_URI = "virtual://"
+FRAME_WAIT_S = 0.005  # a frame waits half a tick of the flight loop, on average, before it is forwarded
+ONBOARD_POSE_HZ = 50.0  # about what a positioning deck gives
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,7 @@ class Setup:
     fleet: Fleet
     profiles: tuple[Profile, ...]  # of each drone of the fleet
     radio: RadioBudget
+    compensated: bool = False  # the plan has a compensation
 
     @cached_property
     def real_fleet(self) -> Fleet:
@@ -47,7 +52,21 @@ class Setup:
 
     @property
     def trail_s(self) -> float:
-        return expected_trail(0.0 if self.onboard else self.fleet.positioning.latency_s + self.radio.pose_delay_s)
+        """How early commands go out. It is a rough cure for what a compensation cures, so it is never added to one."""
+        return 0.0 if self.compensated else expected_trail(self._pose_age_s)
+
+    @property
+    def _pose_age_s(self) -> float:
+        return 0.0 if self.onboard else self.fleet.positioning.latency_s + self.radio.pose_delay_s
+
+    def response(self, index: int, parameters: Mapping[str, float], *, virtual: bool = False) -> Response:
+        """Of a drone of the fleet that has these parameters on board."""
+        profile = self.profiles[index]
+        mass_kg = self.mass_kg(index) if self.fleet.drones else profile.mass_kg
+        if virtual or self.onboard:
+            return response_of(profile, mass_kg, parameters, ONBOARD_POSE_HZ, 0.0, attitude=False)
+        attitude, age_s = self.fleet.positioning.send_orientation, self._pose_age_s + FRAME_WAIT_S
+        return response_of(profile, mass_kg, parameters, self.radio.pose_hz or 1.0, age_s, attitude)
 
     def mass_kg(self, index: int) -> float:
         return self.fleet.drones[index].mass_kg or self.profiles[index].mass_kg

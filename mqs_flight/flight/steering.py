@@ -7,6 +7,7 @@ import numpy as np
 from mqs_flight.flight.guidance.follower_laws import setpoint_lead
 from mqs_flight.flight.guidance.following import Following
 from mqs_flight.flight.guidance.setpoints import Guidance
+from mqs_flight.flight.guidance.shaping import Shaping
 from mqs_flight.flight.safety.avoidance import Airspace, Hazards, choose_sidesteps
 from mqs_flight.flight.safety.descent import Descents
 from mqs_flight.flight.safety.landing_sites import LandingChart
@@ -30,6 +31,7 @@ class Steering:
         self.descents = Descents(self.guidance, airspace, downwash_height)
         self.chart: LandingChart | None = None  # of the guidance's route
         self.following: Following | None = None  # while the followers follow their neighbours
+        self.shaping: Shaping | None = None  # if the plan has a compensation
         self.law_failure = ""  # why the user's follower law was given up
         self.streamed = np.zeros(count, dtype=np.bool_)  # the others fly by their on-board planners
         self.heading_errors = np.zeros(count)  # rad, where known
@@ -131,6 +133,8 @@ class Steering:
             if (usable != self._usable).any() or self.following.failure != self.law_failure:  # this must not be a step
                 guidance.offsets[0] += self.coupling - terms[0]
             self.coupling, self._usable, self.law_failure = terms[0], usable, self.following.failure
+        if self.shaping:
+            terms = terms + self.shaping.terms(t, guidance, nominal)
         setpoints, poses = guidance.setpoints(t, nominal) + terms, station.poses
         if self.drifting.any():
             ahead = poses.position + poses.velocity * (t - poses.seen_s)[:, None]

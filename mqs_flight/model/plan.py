@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from mqs_flight.model.arena import Arena
 from mqs_flight.model.arrays import Floats
+from mqs_flight.model.compensation import Compensation
 from mqs_flight.model.curves.trajectory import Trajectory
 from mqs_flight.model.formation import Formation
 from mqs_flight.model.radio import RadioBudget
@@ -43,6 +44,7 @@ class Plan:
     warnings: tuple[str, ...] = ()
     scale_range: tuple[float, float] = (1.0, 1.0)  # the least and the greatest s of the ideal motion
     law_failure: str = ""  # how the user's follower law failed in simulation; the prediction is then the built-in law's
+    compensation: Compensation | None = None  # None: the drones are sent the plan as it is
 
     @property
     def duration(self) -> float:

@@ -52,6 +52,8 @@ class FlightSettings(Section):
     """The follower law: a built-in one, or FILE.py:FUNCTION, which runs your own code from beside the mission file."""
     coupling: Annotated[float, Field(ge=0, le=1)] = 1.0
     """κ: 1 follows the neighbours fully, 0 follows the plan alone."""
+    compensate: bool = True
+    """Shape the commands against drag, lag and latency, so that the predicted path is the plan. Not under PID."""
     link: Literal["stock", "scheduled"] = "stock"
     """stock is cflib's radio driver; scheduled is ours, untested on hardware."""
     radios: Annotated[int, Field(ge=1, le=64)] | Auto = "auto"

@@ -37,7 +37,7 @@ def plan_mission(mission: Mission, predict: Predictor, progress: Progress = sile
     plan = _certified(search.shortest() if duration == "auto" else search.lasting(duration))
     assert plan.certificate
     return replace(
-        plan, warnings=(*plan.warnings, *_limit_warnings(mission, plan.certificate), *column_problems(mission))
+        plan, warnings=(*plan.warnings, *limit_warnings(mission, plan.certificate), *column_problems(mission))
     )
 
 
@@ -62,21 +62,25 @@ def _as_hover(mission: Mission) -> Mission:
 
 def _certified(plan: Plan) -> Plan:
     certificate = certify(plan)
+    for what, value, needed in shortfalls(plan, certificate):
+        raise NoSafePlanError(
+            f"The polynomials that fit in a drone's memory are up to {plan.fit_error_m:.3g} m from the ideal "
+            f"motion, and keep a {what} of only {value:.4g} m, {needed - value:.2g} m short of "
+            f"{needed:.4g} m. Leave more room, lower safety.delta, or split the mission."
+        )
+    return replace(plan, certificate=certificate)
+
+
+def shortfalls(plan: Plan, certificate: Certificate) -> list[tuple[str, float, float]]:
+    """The name, the value and the need of each distance that is too small."""
     margin = plan.delta + plan.epsilon
     # The fitting error is paid for out of δ, so an ideal motion that is exactly on a bound may be fitted past it.
     least = margin * (1 - 2 * GAP) - min(plan.fit_error_m, _FIT_ALLOWANCE * plan.delta)
     bounds = ("separation", certificate.min_separation_m, 2), ("clearance", certificate.min_clearance_m, 1)
-    for what, value, factor in bounds:
-        if not value >= factor * least:
-            raise NoSafePlanError(
-                f"The polynomials that fit in a drone's memory are up to {plan.fit_error_m:.3g} m from the ideal "
-                f"motion, and keep a {what} of only {value:.4g} m, {factor * margin - value:.2g} m short of "
-                f"{factor * margin:.4g} m. Leave more room, lower safety.delta, or split the mission."
-            )
-    return replace(plan, certificate=certificate)
+    return [(what, value, factor * margin) for what, value, factor in bounds if not value >= factor * least]
 
 
-def _limit_warnings(mission: Mission, certificate: Certificate) -> tuple[str, ...]:
+def limit_warnings(mission: Mission, certificate: Certificate) -> tuple[str, ...]:
     limits = (
         ("max_speed", mission.planner.max_speed, certificate.max_speed_m_s, "m/s"),
         ("max_acceleration", mission.planner.max_acceleration, certificate.max_acceleration_m_s2, "m/s²"),

@@ -25,8 +25,9 @@ from mqs_flight.workflows.flight_files import fly_to_files
 from mqs_flight.workflows.mock_hardware import MockHardware
 from mqs_flight.workflows.orders import ScriptedOrder, parse_order
 from mqs_flight.workflows.output import Result, check_output, output_folder
-from mqs_flight.workflows.planning import make_plan, mission_profile
+from mqs_flight.workflows.planning import mission_profile
 from mqs_flight.workflows.preparing import flying_fleet, prepare, require_crazyflies, require_radio, usual_placement
+from mqs_flight.workflows.saved_plan import plan_for
 from mqs_flight.workflows.viewing import View, viewed
 
 PLACING_ERROR_M, PLACING_ERROR_RAD = 0.025, 0.15  # of a drone that is set down by hand
@@ -44,17 +45,17 @@ def dry_run(
     slots: Sequence[str] = (),
     realtime: bool = False,
     view: View | None = None,
-    plan: Plan | None = None,
+    plan: Plan | Path | None = None,
     console: AbstractContextManager[Operator] | None = None,
     progress: Progress = silent,
 ) -> Result:
-    """Plan, unless a plan of this mission and fleet is given; fly; and write the files."""
+    """Plan, unless a plan of this mission and fleet is given, or a saved one is named; fly; and write the files."""
     require_crazyflies(mission)
     staged, script = [parse_fault(text, mission.formation.count) for text in faults], list(map(parse_order, orders))
     fleet = fleet and flying_fleet(fleet, mission, virtual=virtual, slots=slots)
     require_radio(mission, fleet)
     check_output(output)
-    plan = plan or make_plan(mission, fleet, progress)
+    plan = plan if isinstance(plan, Plan) else plan_for(mission, fleet, plan, progress)
     flight = MockFlight(mission, plan, seed, fleet, staged, script, realtime=realtime)
     folder = output_folder(output, mission.name, "dry-run")
     console = viewed(console or nullcontext(Unattended()), view, plan, simulated=True)

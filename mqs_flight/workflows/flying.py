@@ -33,7 +33,7 @@ from mqs_flight.planning.radio.budget import radio_budget
 from mqs_flight.sim.virtual import VirtualLab, mixed
 from mqs_flight.workflows.flight_files import fly_to_files, refuse
 from mqs_flight.workflows.output import Result, check_output, output_folder
-from mqs_flight.workflows.planning import fleet_profiles, make_plan
+from mqs_flight.workflows.planning import fleet_profiles
 from mqs_flight.workflows.preparing import (
     Prepared,
     flying_fleet,
@@ -43,6 +43,7 @@ from mqs_flight.workflows.preparing import (
     setup_checks,
     usual_placement,
 )
+from mqs_flight.workflows.saved_plan import plan_for
 from mqs_flight.workflows.viewing import View, viewed
 
 
@@ -56,12 +57,13 @@ def fly(
     virtual: bool = False,
     slots: Sequence[str] = (),
     view: View | None = None,
+    saved: Path | None = None,
 ) -> Result:
     require_crazyflies(mission)
     fleet = flying_fleet(fleet, mission, virtual=virtual, slots=slots)
     require_radio(mission, fleet)
     check_output(output)
-    prepared = prepare(mission, make_plan(mission, fleet, progress), fleet, seed=None)
+    prepared = prepare(mission, plan_for(mission, fleet, saved, progress), fleet, seed=None)
 
     def describe(result: FlightResult) -> dict[str, Any]:
         return {"radios": prepared.setup.radio.radios, "setpoint_rate_hz": result.setpoint_rate_hz}
@@ -92,10 +94,11 @@ def check(
     slots: Sequence[str] = (),
     view: View | None = None,
     linger: bool = False,
+    saved: Path | None = None,
     progress: Progress = silent,
 ) -> dict[str, Any]:
     """The checks of a flight, with the motors off; `offline` reads the files only."""
-    setup, plan, found = _check_files(mission, fleet, virtual, slots, progress)
+    setup, plan, found = _check_files(mission, fleet, virtual, slots, saved, progress)
     places = {drone.name: drone.position_m and list(drone.position_m) for drone in fleet.drones}
     if offline and plan:
         found += _usual_places(setup, plan)
@@ -119,7 +122,7 @@ def check(
 
 
 def _check_files(
-    mission: Mission | None, fleet: Fleet, virtual: bool, slots: Sequence[str], progress: Progress
+    mission: Mission | None, fleet: Fleet, virtual: bool, slots: Sequence[str], saved: Path | None, progress: Progress
 ) -> tuple[Setup, Plan | None, list[Check]]:
     found: list[Check] = []
     if mission and not fleet.not_crazyflies and len(fleet.drones) < mission.formation.count and not virtual:
@@ -133,7 +136,7 @@ def _check_files(
             require_radio(mission, fleet)
             stage = "plan"
             require_crazyflies(mission)
-            prepared = prepare(mission, make_plan(mission, fleet, progress), fleet, seed=None)
+            prepared = prepare(mission, plan_for(mission, fleet, saved, progress), fleet, seed=None)
             return prepared.setup, prepared.job.plan, list(prepared.checks)
         except (NoSafePlanError, RefusedError) as error:
             found.append(Check(stage, None, "fail", str(error)))

@@ -7,16 +7,21 @@ from pathlib import Path
 import numpy as np
 
 from mqs_flight.flight.preflight import checks
-from mqs_flight.flight.preflight.procedure import MANOEUVRES_S
+from mqs_flight.flight.preflight.procedure import MANOEUVRES_S, wanted_parameters
+from mqs_flight.flight.setup import Setup
 from mqs_flight.formats.plan.plan_file import save_plan
+from mqs_flight.formats.plan.trajectory_csv import save_trajectory
 from mqs_flight.formats.profile_file import load_profile
 from mqs_flight.model.airframe import AIRFRAMES, open_circuit_volts
+from mqs_flight.model.compensation import Compensation
 from mqs_flight.model.errors import InputError, NoSafePlanError
 from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
-from mqs_flight.model.profile import LEE, LEE_PROTOCOL, Profile
+from mqs_flight.model.profile import FILTER_DRAG_PROTOCOL, LEE, LEE_PROTOCOL, Profile
 from mqs_flight.model.progress import Progress, silent
+from mqs_flight.model.radio import RadioBudget
+from mqs_flight.planning.compensation.shaper import expected_uploads
 from mqs_flight.planning.motion.duration_search import NoDurationError
 from mqs_flight.planning.planner import plan_mission
 from mqs_flight.planning.radio.budget import describe_budget, radio_budget
@@ -56,10 +61,14 @@ def make_plan(mission: Mission, fleet: Fleet | None = None, progress: Progress =
     profiles = fleet_profiles(mission_profile(mission), fleet)
     too_heavy = overload_warning(mission, profiles, fleet)
 
+    compensation = compensation_for(mission, fleet, budget)
+
     def planned(law: LawLender | None) -> Plan:
         predict = deviation_predictor(mission, profiles, fleet, law)
         try:
-            return plan_mission(mission, lambda trial: predict(replace(trial, radio=budget)), progress)
+            return plan_mission(
+                mission, lambda trial: predict(replace(trial, radio=budget, compensation=compensation)), progress
+            )
         except NoSafePlanError as error:
             reason = str(error)
             if too_heavy and isinstance(error, NoDurationError):
@@ -70,9 +79,28 @@ def make_plan(mission: Mission, fleet: Fleet | None = None, progress: Progress =
         plan = planned(law_lender(mission))
     except LawFailure as failure:
         plan = replace(planned(None), law_failure=str(failure))
-    too_far = [f"This plan cannot be flown: {check.message}" for check in checks.packet_range(plan) if has_radio]
-    found = radio_problem, too_heavy, battery_warning(mission, plan), *too_far
-    return replace(plan, radio=budget, warnings=(*mission.notes, *plan.warnings, *filter(None, found)))
+    return with_warnings(mission, fleet, replace(plan, radio=budget, compensation=compensation))
+
+
+def with_warnings(mission: Mission, fleet: Fleet | None, plan: Plan) -> Plan:
+    """Those that depend on the drones and the radios."""
+    too_heavy = overload_warning(mission, fleet_profiles(mission_profile(mission), fleet), fleet)
+    too_far = [f"This plan cannot be flown: {check.message}" for check in checks.packet_range(plan) if plan.radio]
+    found = plan.radio.problem if plan.radio else "", too_heavy, battery_warning(mission, plan), *too_far
+    return replace(plan, warnings=tuple(dict.fromkeys((*mission.notes, *plan.warnings, *filter(None, found)))))
+
+
+def compensation_for(mission: Mission, fleet: Fleet | None, radio: RadioBudget | None) -> Compensation | None:
+    """It expects the fleet's first drone, with a current firmware. Nothing comes from the mission's `simulation`."""
+    profiles = fleet_profiles(mission_profile(mission), fleet)
+    if radio is None or not mission.flight.compensate or not profiles[0].feeds_forward:
+        return None
+    setup = Setup(fleet or Fleet(()), profiles, radio)
+    parameters = profiles[0].parameters_for(FILTER_DRAG_PROTOCOL)
+    if fleet:
+        required, own = wanted_parameters(setup, 0, FILTER_DRAG_PROTOCOL)
+        parameters = required | own
+    return Compensation(setup.response(0, parameters), mission.planner.max_speed, mission.planner.max_acceleration)
 
 
 def battery_warning(mission: Mission, plan: Plan) -> str | None:
@@ -84,10 +112,12 @@ def battery_warning(mission: Mission, plan: Plan) -> str | None:
 
 
 def write_plan(plan: Plan, folder: Path) -> None:
-    """plan.json, leader1.csv to leader3.csv, and plan.png."""
+    """plan.json, leader1.csv to leader3.csv, upload1.csv to upload3.csv, and plan.png."""
     from mqs_flight.analysis.figures.plan_figure import plan_figure  # matplotlib is slow to import
 
     save_plan(plan, folder)
+    for number, upload in enumerate(expected_uploads(plan), 1):
+        save_trajectory(upload, folder / f"upload{number}.csv")
     plan_figure(plan).savefig(folder / PICTURE_NAME)
 
 
@@ -141,6 +171,9 @@ def plan_lines(plan: Plan) -> list[str]:
             f"separation ≥ {certificate.min_separation_m:.3f} m, clearance ≥ {certificate.min_clearance_m:.3f} m, "
             f"speed ≤ {certificate.max_speed_m_s:.2f} m/s, acceleration ≤ {certificate.max_acceleration_m_s2:.2f} m/s²"
         )
+    if plan.compensation:
+        learnt = f", and by {plan.compensation.rounds} round(s) of learning" * bool(plan.compensation.rounds)
+        rows["commands"] = f"shaped against drag, lag and latency{learnt}"
     if plan.radio:
         rows["radio"] = describe_budget(plan.radio)
     return [f"Plan for {plan.name}", *(f"  {label:<10} {text}" for label, text in rows.items())]

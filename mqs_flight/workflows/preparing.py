@@ -101,7 +101,7 @@ def prepare(mission: Mission, plan: Plan, fleet: Fleet, *, seed: int | None) -> 
     """With a seed this is for a dry run, which also flies what a real flight would refuse to risk."""
     assert plan.radio
     real = seed is None
-    setup = Setup(fleet, fleet_profiles(mission_profile(mission), fleet), plan.radio)
+    setup = Setup(fleet, fleet_profiles(mission_profile(mission), fleet), plan.radio, plan.compensation is not None)
     job = FlightJob(
         mission, plan, "flight" if real else "dry-run", software_versions(), seed, start_law(mission, real=real)
     )

@@ -7,6 +7,7 @@ from mqs_flight.cli.options import (
     JsonOption,
     OutputOption,
     RequiredFleetOption,
+    SavedPlanOption,
     SetOption,
     SlotOption,
     ViewOption,
@@ -25,6 +26,7 @@ def command(
     slot: SlotOption = None,
     view: ViewOption = False,
     view_port: ViewPortOption = None,
+    saved: SavedPlanOption = None,
     overrides: SetOption = None,
     output: OutputOption = None,
     as_json: JsonOption = False,
@@ -48,6 +50,8 @@ def command(
         page = View(view_port, terminal.say, terminal.warn) if view or view_port is not None else None
         if overrides and not mission:
             raise InputError("there is no mission to change", place="--set", cure="Name a mission too.")
+        if saved and not mission:
+            raise InputError("a plan needs its mission", place="--plan", cure="Name the mission too.")
         loaded = load_mission(mission, overrides or ()) if mission else None
         console = Console(terminal, None, all_checks=True)
         result = check(
@@ -55,6 +59,7 @@ def command(
             load_fleet(fleet),
             console,
             offline=offline,
+            saved=saved,
             virtual=virtual,
             slots=slot or (),
             view=page,

@@ -7,6 +7,7 @@ from mqs_flight.cli.options import (
     MissionArgument,
     OutputOption,
     RequiredFleetOption,
+    SavedPlanOption,
     SetOption,
     SlotOption,
     ViewOption,
@@ -24,6 +25,7 @@ def command(
     slot: SlotOption = None,
     view: ViewOption = False,
     view_port: ViewPortOption = None,
+    saved: SavedPlanOption = None,
     overrides: SetOption = None,
     output: OutputOption = None,
     as_json: JsonOption = False,
@@ -49,6 +51,14 @@ def command(
         loaded = load_mission(mission, overrides or ())
         console = Console(terminal, loaded.delta, ask=not yes, live=True)
         files = fly(
-            loaded, load_fleet(fleet), output, console, terminal.progress, virtual=virtual, slots=slot or (), view=page
+            loaded,
+            load_fleet(fleet),
+            output,
+            console,
+            terminal.progress,
+            virtual=virtual,
+            slots=slot or (),
+            view=page,
+            saved=saved,
         )
         conclude(terminal, files)

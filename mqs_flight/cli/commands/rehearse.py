@@ -4,7 +4,15 @@ from typing import Annotated
 
 import typer
 
-from mqs_flight.cli.options import FleetOption, JsonOption, MissionArgument, OutputOption, SeedOption, SetOption
+from mqs_flight.cli.options import (
+    FleetOption,
+    JsonOption,
+    MissionArgument,
+    OutputOption,
+    SavedPlanOption,
+    SeedOption,
+    SetOption,
+)
 from mqs_flight.cli.terminal import command_terminal
 
 
@@ -12,6 +20,7 @@ def command(
     mission: MissionArgument,
     runs: Annotated[int, typer.Option("--runs", help="How many flights.")] = 200,
     seed: SeedOption = 0,
+    saved: SavedPlanOption = None,
     overrides: SetOption = None,
     fleet: FleetOption = None,
     output: OutputOption = None,
@@ -32,13 +41,13 @@ def command(
 
         from mqs_flight.workflows import rehearsing  # after the reading, so that a mistake is told at once
         from mqs_flight.workflows.output import check_output, output_folder
-        from mqs_flight.workflows.planning import make_plan
         from mqs_flight.workflows.preparing import flying_fleet
+        from mqs_flight.workflows.saved_plan import plan_for
 
         rehearsing.check_runs(runs, "--runs")
         check_output(output, beside_log=True)
         drones = drones and flying_fleet(drones, loaded)
-        plan = make_plan(loaded, drones, terminal.progress)
+        plan = plan_for(loaded, drones, saved, terminal.progress)
         rehearsal = rehearsing.rehearse_plan(loaded, plan, runs, seed, drones, terminal.progress)
         folder = output_folder(output, loaded.name, "rehearsal", beside_log=True)
         rehearsing.write_rehearsal(plan, rehearsal, seed, folder)

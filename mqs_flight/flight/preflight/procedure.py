@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
+from mqs_flight.flight.guidance.shaping import Shaping
 from mqs_flight.flight.phases import PID_SLOWNESS, TAKE_OFF_SPEED
 from mqs_flight.flight.ports import Request, Telemetry
 from mqs_flight.flight.preflight import checks
@@ -62,6 +63,7 @@ class Preflight:
         self._station, self._plan = station, plan
         self.checks: list[Check] = []
         self.placement: Placement | None = None
+        self.shaping: Shaping | None = None
         self.floor = 0.0
         self.ground = np.full((station.count, 3), np.nan)  # where each drone stands
         self.interrupted = False
@@ -275,7 +277,12 @@ class Preflight:
 
     def _upload(self) -> Steps:
         assert self._plan
-        pairs = zip(self._station.drones[:LEADERS], self._plan.leaders, strict=True)
+        station = self._station
+        if station.setup.compensated:
+            drones = zip(station.order.tolist(), station.drones, station.real.tolist(), strict=True)
+            responses = [station.setup.response(i, drone.parameters(), virtual=not real) for i, drone, real in drones]
+            self.shaping = Shaping(self._plan, responses, station.real.tolist())
+        pairs = zip(station.drones[:LEADERS], self.shaping.uploads if self.shaping else self._plan.leaders, strict=True)
         requests = [drone.upload(trajectory) for drone, trajectory in pairs]
         yield from self._await("uploading the trajectories", requests, UPLOAD_S)
         self._grade("upload", requests, "trajectory read back and equal", "Move it nearer to the dongle and try again.")

@@ -10,11 +10,19 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from mqs_flight.formats.plan.schema import PLAN_FORMAT, StoredDrone, StoredLeader, StoredObstacle, StoredPlan
+from mqs_flight.formats.plan.schema import (
+    PLAN_FORMAT,
+    StoredCompensation,
+    StoredDrone,
+    StoredLeader,
+    StoredObstacle,
+    StoredPlan,
+)
 from mqs_flight.formats.plan.trajectory_csv import save_trajectory
 from mqs_flight.formats.text.decoding import read_text
 from mqs_flight.formats.text.yaml_file import newer_format
 from mqs_flight.model.arena import Arena, Box, Cylinder, Mesh, Obstacle, Polytope
+from mqs_flight.model.compensation import Compensation
 from mqs_flight.model.curves.trajectory import Trajectory
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.formation import LEADERS, Formation
@@ -84,13 +92,24 @@ def plan_summary(plan: Plan) -> dict[str, Any]:
         "certificate": json.loads(_json(asdict(plan.certificate))) if plan.certificate else None,
         "radio": json.loads(_json(asdict(plan.radio))) if plan.radio else None,
         "law_failure": plan.law_failure,
+        "compensation": _compensation_summary(plan.compensation) if plan.compensation else None,
         "warnings": list(plan.warnings),
+    }
+
+
+def _compensation_summary(compensation: Compensation) -> dict[str, Any]:
+    return {
+        "response": json.loads(_json(asdict(compensation.response))),
+        "max_speed_m_s": compensation.max_speed,
+        "max_acceleration_m_s2": compensation.max_acceleration,
+        "rounds": compensation.rounds,
     }
 
 
 def _oldest_format(plan: Plan) -> int:
     """A plan stays readable by an older mqs, unless that would miss a part of its meaning."""
-    return 2 if plan.scale_range != (1, 1) or plan.formation.position_indices or plan.law_failure else 1
+    newer = plan.scale_range != (1, 1), plan.formation.position_indices, plan.law_failure, plan.compensation
+    return 2 if any(newer) else 1
 
 
 def plan_to_document(plan: Plan) -> dict[str, Any]:
@@ -105,7 +124,10 @@ def plan_to_document(plan: Plan) -> dict[str, Any]:
         for leader in plan.leaders
     ]
     arena = {"min": list(plan.arena.min), "max": list(plan.arena.max), "obstacles": obstacles}
-    return {**plan_summary(plan), "arena": arena, "leaders": leaders}
+    summary = plan_summary(plan)
+    if plan.compensation and plan.compensation.learnt is not None:
+        summary["compensation"]["learnt_m_s2"] = plan.compensation.learnt.tolist()
+    return {**summary, "arena": arena, "leaders": leaders}
 
 
 def plan_from_document(document: object, file: str | Path | None) -> Plan:
@@ -139,7 +161,13 @@ def plan_from_document(document: object, file: str | Path | None) -> Plan:
         warnings=tuple(stored.warnings),
         scale_range=stored.scale_range,
         law_failure=stored.law_failure,
+        compensation=_compensation(stored.compensation) if stored.compensation else None,
     )
+
+
+def _compensation(stored: StoredCompensation) -> Compensation:
+    learnt = np.array(stored.learnt_m_s2) if stored.learnt_m_s2 else None
+    return Compensation(stored.response, stored.max_speed_m_s, stored.max_acceleration_m_s2, learnt, stored.rounds)
 
 
 def _json(value: object) -> str:

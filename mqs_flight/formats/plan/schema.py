@@ -5,13 +5,14 @@ from typing import Annotated, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from mqs_flight.formats.mission.schema import BoxEntry, CylinderEntry, Point2, Point3, PolytopeEntry
+from mqs_flight.model.compensation import Response
 from mqs_flight.model.curves.trajectory import COEFFICIENTS
 from mqs_flight.model.formation import LEADERS, MAX_DRONES
 from mqs_flight.model.plan import Certificate
 from mqs_flight.model.radio import RadioBudget
-from mqs_flight.model.settings import Length, Positive
+from mqs_flight.model.settings import Length, Limit, Positive
 
-PLAN_FORMAT = 2  # adds scale_range, position_index and law_failure; their defaults are what format 1 means
+PLAN_FORMAT = 2  # adds scale_range, position_index, law_failure and compensation; their defaults are what 1 means
 
 Polynomial = Annotated[list[float], Field(min_length=COEFFICIENTS, max_length=COEFFICIENTS)]
 
@@ -63,6 +64,20 @@ class StoredLeader(_Stored):
         return self
 
 
+class StoredCompensation(_Stored):
+    response: Response
+    max_speed_m_s: Limit
+    max_acceleration_m_s2: Limit
+    rounds: Annotated[int, Field(ge=0)] = 0
+    learnt_m_s2: Annotated[list[list[Point3]], Field(min_length=2)] | None = None
+
+    @model_validator(mode="after")
+    def _has_a_filter(self) -> Self:
+        if not (0 < self.response.pose_period_s <= 10 and 0 <= self.response.pose_age_s <= 10):
+            raise ValueError("the response's pose_period_s or pose_age_s is out of range")
+        return self
+
+
 class StoredPlan(_Stored):
     name: str
     method: str
@@ -79,6 +94,7 @@ class StoredPlan(_Stored):
     warnings: list[str]
     scale_range: tuple[Positive, Positive] = (1.0, 1.0)
     law_failure: str = ""
+    compensation: StoredCompensation | None = None
     arena: StoredArena
     leaders: tuple[StoredLeader, StoredLeader, StoredLeader]
 
@@ -88,4 +104,11 @@ class StoredPlan(_Stored):
             known = [other for other in drone.neighbours if 1 <= other <= len(self.drones)]
             if not len(known) == len(drone.neighbours) == len(drone.weights) == 3:
                 raise ValueError(f"drone {number} needs three neighbours that exist, and three weights")
+        return self
+
+    @model_validator(mode="after")
+    def _learnt_has_every_drone(self) -> Self:
+        rows = self.compensation.learnt_m_s2 if self.compensation else None
+        if any(len(row) != len(self.drones) for row in rows or ()):
+            raise ValueError("each row of compensation.learnt_m_s2 needs one entry for each drone")
         return self

@@ -47,7 +47,7 @@ class Curves:
     def trajectories(self) -> tuple[tuple[Trajectory, ...], float]:
         """The leaders' memories, plain if they fit; and the fitting error with their rounding."""
         curves = self if self._is_plain else self._in_short_pieces()
-        make, rounded = _plain if self._is_plain else _compressed, curves._rounded_points()
+        make, rounded = plain_trajectory if self._is_plain else _compressed, curves._rounded_points()
         leaders = tuple(make(curves._rounded_durations(), points) for points in rounded.swapaxes(0, 1))
         rounding = bezier.cut(outermost(self.formation, control_points(leaders) - curves.points), 4)
         return leaders, self.error + float(np.linalg.norm(rounding, axis=-1).max())
@@ -57,7 +57,7 @@ class Curves:
         return len(self.durations) <= MAX_PLAIN_PIECES
 
     def _rounded_points(self) -> Floats:
-        return self.points if self._is_plain else _in_millimetres(self.points)
+        return self.points if self._is_plain else in_millimetres(self.points)
 
     def _rounded_durations(self) -> Floats:
         if self._is_plain:
@@ -71,7 +71,7 @@ class Curves:
         return replace(self, durations=durations, points=np.concatenate(points), groups=groups)
 
 
-def _in_millimetres(points: Floats) -> Floats:
+def in_millimetres(points: Floats) -> Floats:
     """Rounds each end's position, velocity and acceleration rather than its three points, for smoother joints."""
     rounded = np.round(points, 3)
     for end, second, third in (0, 1, 2), (-1, -2, -3):
@@ -82,7 +82,7 @@ def _in_millimetres(points: Floats) -> Floats:
     return rounded
 
 
-def _plain(durations: Floats, points: Floats) -> Trajectory:
+def plain_trajectory(durations: Floats, points: Floats) -> Trajectory:
     coefficients = np.pad(bezier.to_powers(points, durations.astype(float)), ((0, 0), (0, 1), (0, 0)))  # yaw 0
     return Trajectory(durations, coefficients.astype(np.float32))
 

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -13,17 +15,20 @@ from mqs_flight.flight.preflight.procedure import wanted_parameters
 from mqs_flight.flight.setup import Setup
 from mqs_flight.model.airframe import AIRFRAMES
 from mqs_flight.model.arrays import Floats
+from mqs_flight.model.compensation import Response
 from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.formation import LEADERS
 from mqs_flight.model.mission import Mission
+from mqs_flight.model.plan import Plan
 from mqs_flight.model.profile import Profile
 from mqs_flight.model.radio import HARDWARE_RETRIES, RadioBudget, attempt_failure
 from mqs_flight.model.simulation import SimulationSettings
+from mqs_flight.planning.compensation.shaper import Shaper
 from mqs_flight.sim.physics.assembly import assemble, start_hovering, trim_masses
 from mqs_flight.sim.physics.layout import SLOW_S, Drones
 from mqs_flight.sim.physics.parameters import parameter_table, write_parameter
 from mqs_flight.sim.rehearsal.conditions import MASS_KG, NO_GUST, Day
-from mqs_flight.sim.rehearsal.plan_table import PlanTable
+from mqs_flight.sim.rehearsal.plan_table import PlanTable, sampled
 from mqs_flight.sim.rehearsal.station import ASK, HOLD, STREAM, Link, fly_span, memory_for
 
 WAIT_S = 1.0  # in formation with the followers streamed, before the start
@@ -50,6 +55,7 @@ class Ready:
     drones: bytes
     link: Link
     day: Day | None
+    responses: tuple[Response, ...]  # that the station assumes of the drone in each slot
 
 
 class Crazyflies:
@@ -64,10 +70,13 @@ class Crazyflies:
         fleet: Fleet | None,
         radio: RadioBudget,
         law: LawLender | None,
+        plan: Plan,
     ) -> None:
         """`profiles` has one entry for each drone. Without `law`, the built-in law steers."""
         self._mission, self._law = mission, law
-        self._setup = Setup(fleet or Fleet(()), tuple(profiles), radio)
+        self._setup = Setup(fleet or Fleet(()), tuple(profiles), radio, plan.compensation is not None)
+        self._shaper = Shaper(plan) if plan.compensation else None
+        self._commands = lru_cache(maxsize=1)(self._shaped)
         self._airframes = [AIRFRAMES[profile.airframe] for profile in profiles]
         self._masses = np.array([profile.mass_kg for profile in profiles])
         protocol = mission.simulation.protocol_version
@@ -76,6 +85,7 @@ class Crazyflies:
             self._masses[index] = drone.mass_kg or self._masses[index]
             required, own = wanted_parameters(self._setup, index, protocol)
             written[index] = required | own
+        self._responses = [self._setup.response(index, own) for index, own in enumerate(written)]
         table = parameter_table(self._airframes[0], protocol)
         self._configured = assemble(self._airframes, self._masses, mission.simulation, np.random.default_rng(0))
         for index, parameters in enumerate(written):
@@ -100,7 +110,14 @@ class Crazyflies:
         start_hovering(drones, table.barycentric @ table.states[0, 0])
         link = self._link(simulation, day)
         _trim(drones, table, link)
-        return Ready(drones.tobytes(), link, day)
+        return Ready(drones.tobytes(), link, day, tuple(self._responses[index] for index in order))
+
+    def _shaped(self, responses: tuple[Response, ...]) -> dict[str, Any]:
+        """The fields of the plan's table that its compensation changes."""
+        if self._shaper is None:
+            return {}
+        uploads = sampled([self._shaper.upload(slot, responses[slot], True) for slot in range(LEADERS)])
+        return {"uploads": uploads, "corrections": self._shaper.corrections(responses, [True] * len(responses))}
 
     def _link(self, simulation: SimulationSettings, day: Day | None) -> Link:
         setup, flight = self._setup, self._mission.flight
@@ -139,6 +156,7 @@ class Crazyflies:
     def fly(self, ready: Ready, table: PlanTable, parts: int, give_up_m: float, endless: bool) -> Floats:
         """(parts, N) the largest deviation in each equal part of the flight. `endless` batteries last it out."""
         drones = np.frombuffer(bytearray(ready.drones), self._configured.dtype)
+        table = table._replace(**self._commands(ready.responses))
         if endless:
             drones["charge"] = np.maximum(drones["charge"], 0.5)
             drones["endurance"] = np.maximum(drones["endurance"], 4.0 * table.duration)

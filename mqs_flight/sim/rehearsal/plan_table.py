@@ -1,11 +1,13 @@
 """A plan as a table that kernels can look up."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mqs_flight.model.arrays import Floats, Ints
+from mqs_flight.model.curves.trajectory import Trajectory
 from mqs_flight.model.formation import LEADERS
 from mqs_flight.model.plan import Plan
 from mqs_flight.sim.physics.compiler import PHYSICS_SOURCES, Compiler
@@ -29,28 +31,43 @@ class PlanTable(NamedTuple):
     barycentric: Floats  # (N, 3)
     neighbours: Ints  # (N, 3)
     weights: Floats  # (N, 3)
+    uploads: Floats  # as `states`, of what the leaders fly on board
+    corrections: Floats  # (C + 1, 3, N, 3) added to the streamed setpoints, also evenly spaced
+
+
+def sampled(leaders: Sequence[Trajectory]) -> Floats:
+    duration = leaders[0].duration
+    times = np.linspace(0.0, duration, min(math.ceil(duration / FINEST_SAMPLE_S), MOST_SAMPLES) + 1)
+    states = np.empty((len(times), ORDERS, LEADERS, 3))
+    for order in range(ORDERS):
+        for index, leader in enumerate(leaders):
+            states[:, order, index] = leader.evaluate(times, order)
+    return states
 
 
 def course_of(plan: Plan) -> PlanTable:
-    times = np.linspace(0.0, plan.duration, min(math.ceil(plan.duration / FINEST_SAMPLE_S), MOST_SAMPLES) + 1)
-    states = np.empty((len(times), ORDERS, LEADERS, 3))
-    for order in range(ORDERS):
-        for index, leader in enumerate(plan.leaders):
-            states[:, order, index] = leader.evaluate(times, order)
-    formation = plan.formation
+    """Without the compensation, which depends on who takes which slot."""
+    states, formation = sampled(plan.leaders), plan.formation
     return PlanTable(
         states,
         plan.duration,
         np.array(formation.barycentric, np.float64, order="C"),
         np.array(formation.neighbours, np.int64, order="C"),
         np.array(formation.weights, np.float64, order="C"),
+        states,
+        np.zeros((2, 3, formation.count, 3)),
     )
 
 
 @rehearsal.inner
 def look_up(table: PlanTable, t: float, first: int | np.int64, last: int, out: Floats) -> None:
     """Write the planned state at t of drones `first` up to `last` into `out`: (orders, N, 3), for as many orders."""
-    states, mix = table.states, table.barycentric
+    look_up_in(table.states, table, t, first, last, out)
+
+
+@rehearsal.inner
+def look_up_in(states: Floats, table: PlanTable, t: float, first: int | np.int64, last: int, out: Floats) -> None:
+    mix = table.barycentric
     place = min(max(t / table.duration, 0.0), 1.0) * (len(states) - 1)
     row = min(int(place), len(states) - 2)
     share = place - row

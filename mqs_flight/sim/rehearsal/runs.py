@@ -46,7 +46,7 @@ def swarm_for(mission: Mission, profiles: Profiles, fleet: Fleet | None, plan: P
     count = plan.formation.count
     listed = [profiles] if isinstance(profiles, Profile) else list(profiles)
     radio = plan.radio or radio_budget(mission.flight, count, fleet)
-    return Crazyflies(mission, [listed[index % len(listed)] for index in range(count)], fleet, radio, law)
+    return Crazyflies(mission, [listed[index % len(listed)] for index in range(count)], fleet, radio, law, plan)
 
 
 def core_count() -> int:

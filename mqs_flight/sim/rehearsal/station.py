@@ -15,7 +15,7 @@ from mqs_flight.model.formation import LEADERS
 from mqs_flight.sim.physics.kernel import advance
 from mqs_flight.sim.physics.layout import POSE_MEASURED, POSITION_MEASURED, SLOW_STEPS, STEP_S, Drones
 from mqs_flight.sim.physics.noise import OWN, bell, uniform
-from mqs_flight.sim.rehearsal.plan_table import ORDERS, PlanTable, look_up, rehearsal
+from mqs_flight.sim.rehearsal.plan_table import ORDERS, PlanTable, look_up, look_up_in, rehearsal
 
 POSE, SETPOINT = np.int64(0), np.int64(1)  # the kinds of packet
 PACKET_FLOATS = 9
@@ -162,12 +162,17 @@ def _find_setpoints(table: PlanTable, link: Link, memory: Memory, t: float, age:
 
 
 @rehearsal.inner
-def _send_setpoints(drones: Drones, link: Link, memory: Memory, step: int) -> None:
+def _send_setpoints(drones: Drones, table: PlanTable, link: Link, memory: Memory, step: int, t: float) -> None:
+    corrections = table.corrections
+    at = min(max((t + link.lead_s) / table.duration, 0.0), 1.0) * (len(corrections) - 1)
+    row = min(int(at), len(corrections) - 2)
     for index in range(LEADERS, len(drones)):
         place = _post(drones, memory, SETPOINT, index, step, link.setpoint_delay_s, link.setpoint_loss)
         packet = memory.packets[SETPOINT, place, index]
         for part in range(9):
-            packet[part] = memory.setpoints[part // 3, index, part % 3]
+            order, axis = part // 3, part % 3
+            early, late = corrections[row, order, index, axis], corrections[row + 1, order, index, axis]
+            packet[part] = memory.setpoints[order, index, axis] + early + (at - row) * (late - early)
 
 
 @rehearsal.inner
@@ -199,7 +204,7 @@ def _on_board(drones: Drones, table: PlanTable, link: Link, memory: Memory, gust
     """The leaders' planners, each on its own clock; positioning decks; and the gust."""
     for index in range(LEADERS):
         drone, planned = drones[index], memory.planned
-        look_up(table, t - link.starts_s[index], index, index + 1, planned)
+        look_up_in(table.uploads, table, t - link.starts_s[index], index, index + 1, planned)
         for axis in range(3):
             drone.target_position[axis], drone.target_velocity[axis] = planned[0, index, axis], planned[1, index, axis]
             drone.target_acceleration[axis] = planned[2, index, axis]
@@ -279,7 +284,7 @@ def fly_span(
                         clock.step, clock.paused, clock.acts_at = step, 1, begin + now + link.lead_s
                         return True
                 clock.paused, clock.next_setpoint = 0, max(clock.next_setpoint + link.setpoint_s, now)
-                _send_setpoints(drones, link, memory, step)
+                _send_setpoints(drones, table, link, memory, step, begin + now)
             _on_board(drones, table, link, memory, gust, begin + now)
         _deliver(drones, link, memory, step)
         advance(drones, step, step + 1)

@@ -1,0 +1,1 @@
+"""Shaping the commands so that the predicted path is the plan."""
