@@ -16,7 +16,7 @@ from mqs_flight.model.arrays import Floats
 from mqs_flight.model.compensation import Response
 from mqs_flight.model.profile import FILTER_DRAG, LEE, Profile
 
-Spectrum = NDArray[np.complex128]
+Spectrum = NDArray[np.complexfloating]
 
 GRAVITY = 9.81
 FREQUENCIES = np.geomspace(1e-4, 200.0, 500)  # rad/s
