@@ -53,6 +53,16 @@ def test_each_drone_of_a_wide_table_has_its_own_setpoint(tmp_path):
     assert_allclose(second.planned, SETPOINT)
 
 
+@pytest.mark.parametrize("spare", ["7", "", "junk"])
+def test_a_wide_table_of_many_drones(tmp_path, spare):
+    """Its columns are read in one pass, which a bad cell in a column that is not used must not spoil."""
+    header = ",".join(f"{name}_{axis}" for name in ("cf1", "cf2", "cf3", "cf4", "cf1_est") for axis in "xyz")
+    lines = rows(T, *(ALPHA + n for n in range(4))).replace("\n", f",7,{spare},7\n")
+    assert_allclose(
+        [track.position for track in load(tmp_path, f"t,{header}\n{lines}").tracks], [ALPHA + n for n in range(4)]
+    )
+
+
 def test_the_firmwares_zero_setpoint_is_no_reference_but_a_planned_zero_is(tmp_path):
     text = "t,x,y,z,{0}x,{0}y,{0}z\n" + rows(T, ALPHA, SETPOINT * (T > 0)[:, None])
     assert np.isnan(load(tmp_path, text.format("ctrltarget.")).tracks[0].planned[0]).all()

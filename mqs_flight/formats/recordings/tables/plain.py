@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,10 +15,12 @@ from mqs_flight.formats.recordings.tables.signals import Sheet, list_unused, rea
 from mqs_flight.formats.recordings.tables.times import DATE_OR_CLOCK, read_times
 from mqs_flight.formats.recordings.usd import FIRMWARE_CURE
 from mqs_flight.formats.text.table import HEAD_ROWS, MISSING, SPACES, Table, is_number
+from mqs_flight.model.arrays import Floats
 from mqs_flight.model.errors import InputError
 
 COLUMNS_CURE = "Name the columns, as in --columns t=time,x=px,y=py,z=pz, or number them from 1."
 KNOWN_KINDS = "mqs reads its own logs, Motive, Vicon and Qualisys exports, uSD logs, ROS bags and CSV tables."
+_MANY_VECTORS, _BLOCK_ROWS = 4, 2000
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")  # but not a spreadsheet's #DIV/0!
 _TUM, _EUROC = "t x y z qx qy qz qw", "timestamp x y z qw qx qy qz"
 
@@ -34,6 +38,7 @@ def import_plain(table: Table, options: ImportOptions) -> Part:
     if not names.vectors(sheet.names) and names.battery_column(sheet.names) is None and not options.columns:
         list_unused(sheet, part)
         return part
+    sheet = sheet if options.columns else _read_ahead(sheet, table, rows)
     column = name_column(table, rows, sheet, part)
     groups = {"": np.arange(len(rows))} if column is None else rows_by_body(table, rows, column, part)
     part.bodies = read_bodies(sheet, read_times(table, rows, sheet, list(groups.values()), part), part)
@@ -62,6 +67,31 @@ def named_columns(table: Table, part: Part) -> tuple[Sheet, Sequence[int]]:
             raise table.error(first, "the table has no header, so its columns are unknown", COLUMNS_CURE)
     _check_widths(table, rows, len(titles))
     return Sheet(titles, lambda columns: table.numbers(rows, columns), lambda column: table.texts(rows, column)), rows
+
+
+def _read_ahead(sheet: Sheet, table: Table, rows: Sequence[int]) -> Sheet:
+    """All drones' columns in one pass. A pass for each would take time as the square of their number."""
+    ready = {vector.columns: np.empty((len(rows), len(vector.columns))) for vector in names.vectors(sheet.names)}
+    if len(ready) < _MANY_VECTORS:
+        return sheet
+    columns, edges = [column for own in ready for column in own], np.cumsum([len(own) for own in ready])[:-1]
+    for start in range(0, len(rows), _BLOCK_ROWS):
+        try:
+            block = _numbers(table, rows[start : start + _BLOCK_ROWS], columns)
+        except InputError:
+            return sheet  # the bad cell may be in a column that is never read
+        for values, own in zip(ready.values(), np.split(block, edges, axis=1), strict=True):
+            values[start : start + _BLOCK_ROWS] = own
+    return replace(sheet, read=lambda own: ready.pop(tuple(own)) if tuple(own) in ready else sheet.read(own))
+
+
+def _numbers(table: Table, rows: Sequence[int], columns: Sequence[int]) -> Floats:
+    """numpy is several times faster, where every cell is a plain number."""
+    lines = [table.lines[row] for row in rows]
+    if table.decimal_mark == "." and table.delimiter != SPACES and not any('"' in line for line in lines):
+        with suppress(ValueError):
+            return np.loadtxt(lines, delimiter=table.delimiter, usecols=columns, comments=None, ndmin=2)
+    return table.numbers(rows, columns)
 
 
 def _known_layout(table: Table, rows: Sequence[int], part: Part) -> list[str] | None:
