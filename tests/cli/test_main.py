@@ -18,7 +18,7 @@ def test_help_has_an_example_and_the_shared_flags(command):
     text = " ".join(mqs(command, "--help").stdout.split())
     assert f"Example: mqs {command}" in text
     assert "--json" in text
-    assert "-o," in text
+    assert "-o," in text or command == "view"  # which writes nothing
 
 
 def test_help_loads_nothing_heavy():
