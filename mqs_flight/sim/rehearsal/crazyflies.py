@@ -158,7 +158,6 @@ class Crazyflies:
         drones = np.frombuffer(bytearray(ready.drones), self._configured.dtype)
         table = table._replace(**self._commands(ready.responses))
         if endless:
-            drones["charge"] = np.maximum(drones["charge"], 0.5)
             drones["endurance"] = np.maximum(drones["endurance"], 4.0 * table.duration)
         gust = ready.day.gust(self._mission.simulation, table.duration) if ready.day else NO_GUST
         worst, span = np.zeros((parts + 1, len(drones))), (-WAIT_S, table.duration)

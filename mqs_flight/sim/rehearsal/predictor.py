@@ -1,6 +1,7 @@
 """The deviation that the duration search plans against: one that a flight exceeds far less than once in a hundred."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,12 @@ def upper_bound(peaks: Floats) -> float:
     return float(max(np.exp(logs.mean() + margin), peaks.max()))
 
 
+def _charged(mission: Mission) -> Mission:
+    """With batteries that are at least half full, from the trim on."""
+    charge = max(mission.simulation.battery_charge, 0.5)
+    return replace(mission, simulation=mission.simulation.model_copy(update={"battery_charge": charge}))
+
+
 def deviation_predictor(
     mission: Mission, profile: Profiles, fleet: Fleet | None = None, law: LawLender | None = None
 ) -> Callable[[Plan], float]:
@@ -40,6 +47,7 @@ def deviation_predictor(
     they suffice is for the rehearsal and the pre-flight check to say. It raises LawFailure if the user's law fails in
     a run that had held δ until then.
     """
+    mission = _charged(mission)
     starts: dict[tuple[RadioBudget | None, bytes], dict[int, Any]] = {}  # take-off and trim are flown once
 
     def predict(plan: Plan) -> float:
@@ -73,7 +81,7 @@ def predicted_deviations(
     mission: Mission, profile: Profiles, plan: Plan, fleet: Fleet | None = None, law: LawLender | None = None
 ) -> tuple[Floats, Floats]:
     """The nominal flight: times (S,) since the start, and each drone's deviation (S, N), m."""
-    table, swarm = course_of(plan), swarm_for(mission, profile, fleet, plan, law)
+    table, swarm = course_of(plan), swarm_for(_charged(mission), profile, fleet, plan, law)
     times = part_times(plan.duration + swarm.tail_s, PLOT_PARTS)
     try:
         return times, filled(swarm.fly(swarm.prepare(table, None), table, len(times), np.inf, endless=True))

@@ -127,9 +127,9 @@ def _absorb(memory: Memory, frame: Floats, interval: float, worst: Floats) -> fl
 
 @rehearsal.inner
 def _post(drones: Drones, memory: Memory, kind: np.int64, index: int, step: int, delay_s: float, loss: float) -> int:
-    """Send a packet, and return its place in the ring for the caller to fill. Delays vary by half their mean."""
+    """Send a packet, and return its place in the ring for the caller to fill."""
     streams, place = drones[index].streams, memory.counts[kind, 0, index] % memory.arrivals.shape[1]
-    memory.arrivals[kind, place, index] = step + int(delay_s * (0.5 + uniform(streams, OWN)) / STEP_S + 0.5)
+    memory.arrivals[kind, place, index] = step + int(delay_s / STEP_S + 0.5)
     if uniform(streams, OWN) >= loss:
         memory.counts[kind, 0, index] += 1
     return place
@@ -137,6 +137,7 @@ def _post(drones: Drones, memory: Memory, kind: np.int64, index: int, step: int,
 
 @rehearsal.inner
 def _send_poses(drones: Drones, link: Link, memory: Memory, frame: Floats, step: int) -> None:
+    """With a steady delay. A random one biases the estimated speed, so that drones trail less than in a dry run."""
     for index in range(len(drones)):
         place = _post(drones, memory, POSE, index, step, link.pose_delay_s, link.pose_loss)
         packet = memory.packets[POSE, place, index]
@@ -167,7 +168,8 @@ def _send_setpoints(drones: Drones, table: PlanTable, link: Link, memory: Memory
     at = min(max((t + link.lead_s) / table.duration, 0.0), 1.0) * (len(corrections) - 1)
     row = min(int(at), len(corrections) - 2)
     for index in range(LEADERS, len(drones)):
-        place = _post(drones, memory, SETPOINT, index, step, link.setpoint_delay_s, link.setpoint_loss)
+        delay_s = link.setpoint_delay_s * (0.5 + uniform(drones[index].streams, OWN))
+        place = _post(drones, memory, SETPOINT, index, step, delay_s, link.setpoint_loss)
         packet = memory.packets[SETPOINT, place, index]
         for part in range(9):
             order, axis = part // 3, part % 3

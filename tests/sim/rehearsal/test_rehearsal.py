@@ -38,8 +38,9 @@ def test_rehearsal_and_packet_level_dry_run_agree(setting, tmp_path):
     for track, expected in zip(record.tracks, rehearsed.T, strict=True):
         deviation = np.linalg.norm(track.position - track.planned, axis=1)
         flown = np.interp(times, track.t - record.mission_start_s, deviation)
-        assert flown.max() == pytest.approx(expected.max(), rel=0.25)
-        assert np.sqrt(np.mean((flown - expected) ** 2)) < 0.2 * expected.max()
+        # A pose that arrives one estimator round later moves a drone by about 1 cm, however small its deviation is.
+        assert flown.max() == pytest.approx(expected.max(), rel=0.25, abs=0.01)
+        assert np.sqrt(np.mean((flown - expected) ** 2)) < max(0.2 * expected.max(), 0.007)
 
 
 def test_the_automatic_duration_holds_in_unseen_runs_and_is_not_needlessly_long():
