@@ -1,4 +1,4 @@
-"""How far a simulated drone's estimate strays without poses, beside real drones: two tables of docs/simulator.md.
+"""How far a simulated drone's estimate strays without poses, beside real drones: see docs/simulator-accuracy.md.
 
     python -m tools.blind_flights
 

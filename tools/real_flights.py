@@ -1,8 +1,8 @@
-"""Real flights beside simulated ones along the same references: the table of docs/simulator.md.
+"""Real flights beside simulated ones along the same references: the table of docs/simulator-accuracy.md.
 
     python -m tools.real_flights FOLDER
 
-FOLDER holds flights/, repeats/ and trajectories/figure8.csv; docs/simulator.md says where each file is published. Every
+FOLDER holds flights/, repeats/ and trajectories/figure8.csv; that page says where each file is published. Every
 time scale found in repeats/ is compared. The simulator runs with its default settings and the bundled profiles, but
 without the filter's drag terms, since the real drones had none. Each simulated figure is a mean over seeds.
 """
