@@ -1,6 +1,7 @@
 """A check of plans by dense sampling, which shares no geometry or polynomial code with the planner."""
 
 import struct
+from itertools import pairwise
 
 import numpy as np
 from scipy.interpolate import BPoly, PPoly
@@ -207,13 +208,19 @@ def _visits(mission, places, tolerance):
 
 
 def _stops_as_asked(mission, plan, velocities, visits):
-    """Once a mission has laps or says `stop` anywhere, the swarm rests at the goals that do not say `stop: false`."""
+    """Once a mission has laps or says `stop` anywhere, the swarm rests at the goals that do not say `stop: false`.
+
+    At the others it rests only where the path turns back on itself, or a warning says so.
+    """
     if mission.laps == 1 and all(goal.stop is None for goal in mission.goals):
         return True
     speeds = np.linalg.norm(velocities, axis=2).max(axis=1)
     excused = any("in spite of stop: false" in warning for warning in plan.warnings)
     rests = [speeds[visit].min() < 1e-3 * speeds.max() for visit in visits]
+    goals = mission.goals * mission.laps
+    legs = np.diff([goal.center for goal in (mission.start, *goals)], axis=0)
+    turns_back = [a @ b <= -0.9 * np.linalg.norm(a) * np.linalg.norm(b) for a, b in pairwise(legs)]
     return all(
-        rest if goal.stop is not False else excused or not rest
-        for goal, rest in zip(mission.goals * mission.laps, rests, strict=False)
+        rest if goal.stop is not False else excused or back or not rest
+        for goal, rest, back in zip(goals, rests, turns_back, strict=False)
     )
