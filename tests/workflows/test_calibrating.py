@@ -6,7 +6,7 @@ from mqs_flight.workflows.calibrating import CalibrationOptions, calibrate, cali
 from mqs_flight.workflows.dry_run import dry_run
 
 PLANTED = {  # value, tolerance; each default lies outside it
-    "extra_mass_kg": (0.002, 0.001),
+    "extra_mass_kg": (0.002, 0.0015),  # three drones, whose motors differ by as much as 0.5 g would
     "motor_lag_s": (0.055, 0.02),
     "mocap_latency_s": (0.04, 0.015),
     "drag_scale": (1.4, 0.25),

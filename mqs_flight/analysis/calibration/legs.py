@@ -11,6 +11,7 @@ from mqs_flight.analysis.diagnosis.hover import untrimmed_hovers
 from mqs_flight.analysis.headline import ENDINGS
 from mqs_flight.analysis.spacing import resampled
 from mqs_flight.analysis.spans import Span, finite_rows, phase_spans, runs
+from mqs_flight.flight.guidance.follower_laws import expected_trail
 from mqs_flight.model.airframe import AIRFRAMES
 from mqs_flight.model.arrays import Floats
 from mqs_flight.model.formation import LEADERS
@@ -76,7 +77,7 @@ class Leg:
 
 def own_legs(record: FlightRecord, header: FlightHeader, profile: Profile, window: Span) -> list[Leg]:
     """From forming to the end of the mission, or to the first failure. Virtual drones tell nothing of real
-    ones, and followers count under the `plan` law only."""
+    ones, and followers count only where no leader is real, under the `plan` law."""
     phases = dict(phase_spans(record))
     if Phase.MISSION not in phases:
         return []
@@ -86,16 +87,21 @@ def own_legs(record: FlightRecord, header: FlightHeader, profile: Profile, windo
     mission, radio = phases[Phase.MISSION], header.plan and header.plan.radio
     span = Span(phases.get(Phase.FORMING, mission).start, min([mission.end, *failed])).overlap(window)
     hovers, legs = untrimmed_hovers(record), []
+    # A leader's setpoints are known exactly; a follower's must be pieced together, which biases the delays.
+    use_followers = header.follow == "plan" and all(track.virtual for track in record.tracks[:LEADERS])
+    pose_age_s = 0.0 if record.onboard else header.assumed_latency_s + (radio.pose_delay_s if radio else 0.0)
     for track, parameters in zip(record.tracks, header.parameters, strict=False):
         follower = track.id > LEADERS
-        t = _longest_run(track, span) if span and (header.follow == "plan" or not follower) else None
+        # A follower's reference steps when its stream begins, and the derivatives of a step were never sent to it.
+        used = span.overlap(mission) if span and follower else span
+        t = _longest_run(track, used) if used and (use_followers or not follower) else None
         if t is None or track.virtual or track.planned is None or track.setpoint is None:
             continue
         delays = track.channels["link_delay_s"].values
         delay = float(np.nanmedian(delays)) if np.isfinite(delays).any() else Leg.link_delay_s
         setpoints = _setpoints(t, track.t, track.planned, EXACT_WINDOW)
         if follower and setpoints.jerks is not None:
-            setpoints.jerks[t >= mission.start] = 0.0  # once it is streamed, it gets no body rates
+            setpoints.jerks[:] = 0.0  # a streamed drone gets no body rates
             arrivals = track.t + header.assumed_latency_s + delay  # of the neighbours' share, logged as it is sent
             setpoints.positions[:] += np.nan_to_num(resampled(arrivals, track.setpoint - track.planned, t, np.inf))
         leg = _leg(record, track, setpoints, _as_flown(profile, parameters))
@@ -109,7 +115,8 @@ def own_legs(record: FlightRecord, header: FlightHeader, profile: Profile, windo
                 extra_mass_kg=hover.extra_mass_kg if hover else None,
                 pose_hz=(radio.pose_hz if radio else 0.0) or leg.pose_hz,
                 link_delay_s=delay,
-                setpoint_delay_s=-SLOW_S / 2,  # a logged setpoint stands for the middle of the tick that it is held for
+                # A logged setpoint stands for the middle of the tick that it is held for, and was sent early.
+                setpoint_delay_s=-SLOW_S / 2 - expected_trail(pose_age_s),
                 assumed_latency_s=header.assumed_latency_s,
             )
         )

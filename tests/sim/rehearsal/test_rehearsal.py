@@ -10,12 +10,13 @@ from mqs_flight.cli.main import build_app
 from mqs_flight.formats.log.reader import read_log
 from mqs_flight.formats.mission.mission_file import load_mission
 from mqs_flight.formats.profile_file import load_profile
+from mqs_flight.model.errors import InputError
 from mqs_flight.model.fleet import Fleet, FleetDrone, Positioning
 from mqs_flight.planning.radio.budget import radio_budget, suggested_uris
 from mqs_flight.sim.rehearsal.predictor import RISK, deviation_predictor, predicted_deviations, upper_bound
 from mqs_flight.sim.rehearsal.rehearsal import Rehearsal, rehearse
 from mqs_flight.workflows.dry_run import dry_run
-from mqs_flight.workflows.planning import make_plan
+from mqs_flight.workflows.planning import make_plan, mission_profile
 from tests.sim.rehearsal.moves import straight_move
 
 PROFILE = load_profile("cf21-mellinger")
@@ -147,3 +148,13 @@ def test_the_command_reports_and_draws(tmp_path, settings, status, within):
 def test_the_command_refuses_a_senseless_number_of_runs(runs):
     result = CliRunner().invoke(build_app(), ["rehearse", "indoor", "--runs", runs])
     assert result.exit_code == 2 and "from 1 to 100000" in result.stderr
+
+
+def test_lee_is_trimmed_and_flies_a_rehearsal():
+    mission, plan = straight_move(10, *CALM, "flight.profile=cf21bl-lee", "simulation.extra_mass_kg=0.008")
+    assert predicted_deviations(mission, mission_profile(mission), plan)[1].max() < 0.1  # 0.26 m without the trim
+
+
+def test_lee_is_refused_for_firmware_that_lacks_it():
+    with pytest.raises(InputError, match="protocol_version=12"):
+        mission_profile(load_mission("indoor", ["flight.profile=cf21bl-lee", "simulation.protocol_version=7"]))
