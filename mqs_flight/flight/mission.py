@@ -14,7 +14,8 @@ from mqs_flight.flight.phases import Phases
 from mqs_flight.flight.ports import Request
 from mqs_flight.flight.preflight.slots import Placement
 from mqs_flight.flight.safety.avoidance import Airspace
-from mqs_flight.flight.safety.faults import Condition, Signal
+from mqs_flight.flight.safety.faults import Condition
+from mqs_flight.flight.safety.signals import Signal
 from mqs_flight.flight.safety.states import DroneState, SwarmState, among, label
 from mqs_flight.flight.setup import FlightJob
 from mqs_flight.flight.station import Station, Steps

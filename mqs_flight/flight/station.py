@@ -102,10 +102,11 @@ class Station:
         if self.watchdog and self._alive_pace.due(self.now):
             self.swarm.keep_alive()
         self.swarm.pump()
-        self.poses.listen(self.now, self.reports)
+        self.poses.listen(self.now)
         self.links_polled = self._link_pace.due(self.now)
         if self.links_polled:
             self._take_reports()
+            self.poses.note_estimates(self.now, self.reports)
             self.link_age = self.now - np.array([drone.status().heard_s for drone in self.drones])
 
     def account(self) -> None:

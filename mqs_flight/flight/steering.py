@@ -3,6 +3,7 @@
 from math import inf
 
 import numpy as np
+from numba import njit
 
 from mqs_flight.flight.guidance.follower_laws import setpoint_lead
 from mqs_flight.flight.guidance.following import Following
@@ -16,8 +17,29 @@ from mqs_flight.flight.station import TICK_S, Pace, Station
 from mqs_flight.model import attitude
 from mqs_flight.model.arrays import Bools, Floats, Ints, lengths
 
+_UNSTEERED = tuple({*DroneState} - {*STEERED, DroneState.LANDING, DroneState.GROUND})
 PID_LAG_S = 0.5
 DRIFT_BRAKING = 0.7  # of a drone's speed, asked as a change of speed in the direction that will really slow it
+
+
+@njit(cache=True)
+def expectations(
+    nominal: Floats,
+    setpoints: Floats,
+    offsets: Floats,
+    pose_offsets: Floats,
+    shifts: Floats,
+    ago_s: Floats,
+    lag_s: float,
+) -> Floats:
+    expected = np.empty_like(nominal)
+    for i in range(len(ago_s)):
+        for axis in range(3):
+            steered = setpoints[0, i, axis] - setpoints[1, i, axis] * ago_s[i] - lag_s * offsets[1, i, axis]
+            expected[0, i, axis] = nominal[0, i, axis] - nominal[1, i, axis] * ago_s[i]
+            expected[1, i, axis] = steered - offsets[0, i, axis] + shifts[i, axis]
+            expected[2, i, axis] = steered + pose_offsets[i, axis]
+    return expected
 
 
 class Steering:
@@ -49,15 +71,16 @@ class Steering:
         """The time for which a setpoint that is sent now must be worked out."""
         return self._station.now + self._lead_s + self._station.setup.trail_s
 
-    def expect(self, fresh: Bools) -> tuple[Floats, Floats]:
-        """Each drone's slot, and where it is being steered, (N, 3) each, for the instant when it was last seen."""
+    def expect(self, fresh: Bools) -> Floats:
+        """(3, N, 3) each drone's planned position, its slot, and where it is being steered, when it was last seen."""
         guidance, poses = self.guidance, self._station.poses
         nominal = guidance.nominal(poses.newest_s)
-        setpoints = guidance.setpoints(poses.newest_s, nominal)
-        unseen_s = np.where(fresh, poses.newest_s - poses.seen_s, 0.0)[:, None]
-        self.planned = nominal[0] - nominal[1] * unseen_s
-        steered = setpoints[0] - setpoints[1] * unseen_s - guidance.lag_s * guidance.offsets[1]
-        return steered - guidance.offsets[0] + self.sidesteps, steered + guidance.pose_offsets[0]
+        given = guidance.setpoints(poses.newest_s, nominal), guidance.offsets, guidance.pose_offsets[0]
+        expected = expectations(
+            nominal, *given, self.sidesteps + self.coupling, fresh * (poses.newest_s - poses.seen_s), guidance.lag_s
+        )
+        self.planned = expected[0].copy()
+        return expected
 
     def absorb(self, errors: Floats, silent: Bools, found: Bools) -> None:
         """A silent drone's setpoint follows it, so that the first to arrive asks nothing sudden of it.
@@ -75,10 +98,10 @@ class Steering:
     def steer(self, states: Ints, fresh: Bools, intruders: Bools, landing: bool) -> None:
         """One tick. `intruders` are off their course and near another drone."""
         station, guidance, now = self._station, self.guidance, self._station.now
-        threats = ~among(states, *STEERED, DroneState.LANDING) | intruders
-        if (states == DroneState.REJOINING).any():  # after an outage of all, the last are found a few frames later
-            threats &= states != DroneState.COASTING
+        threats = among(states, *_UNSTEERED) | intruders
         if self._avoid_pace.due(now) and (threats.any() or landing or self.sidesteps.any()):
+            if DroneState.REJOINING in states:  # after an outage of all, the last are found a few frames later
+                threats &= states != DroneState.COASTING
             hazards = self._locate(fresh, among(states, *AIRBORNE))
             self._give_way(states, threats, hazards, landing)
             blind = (states == DroneState.DESCENDING_BLIND) | self.drifting
@@ -101,7 +124,7 @@ class Steering:
         station, guidance = self._station, self.guidance
         movable = among(states, *STEERED, DroneState.LANDING) & guidance.on_route
         movable &= lengths(guidance.pose_offsets[0]) < 0.05  # the best place for one that has drifted is its slot
-        threats &= ~(movable & self.sidesteps.any(axis=1)) & ~self.descents.in_slot & (states != DroneState.GROUND)
+        threats &= ~(movable & self.sidesteps.any(axis=1)) & ~self.descents.in_slot
         nominal, chosen = guidance.nominal(station.now), np.zeros_like(self.sidesteps)
         for kind in (station.real, ~station.real):
             hazards = Hazards(*(column[threats & kind] for column in everyone))

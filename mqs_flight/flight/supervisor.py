@@ -3,6 +3,9 @@
 What leads to what is in the tables of `safety/states.py`. This file evaluates them, and carries out their commands.
 """
 
+from functools import reduce
+from operator import or_
+
 import numpy as np
 
 from mqs_flight.flight.commands import RepeatedCommand
@@ -10,9 +13,9 @@ from mqs_flight.flight.frame_log import FrameLog
 from mqs_flight.flight.guidance.routes import Route, RouteClock
 from mqs_flight.flight.operator import Order
 from mqs_flight.flight.safety.avoidance import Airspace
-from mqs_flight.flight.safety.faults import Condition, FaultMonitor, Signal, fault_table
+from mqs_flight.flight.safety.faults import Condition, FaultMonitor, fault_table
 from mqs_flight.flight.safety.landing_sites import LandingChart
-from mqs_flight.flight.safety.signals import Signals
+from mqs_flight.flight.safety.signals import Signal, Signals
 from mqs_flight.flight.safety.states import (
     AIRBORNE,
     IN_FORMATION,
@@ -20,6 +23,7 @@ from mqs_flight.flight.safety.states import (
     Command,
     DroneState,
     SwarmState,
+    Transition,
     among,
     bits,
     label,
@@ -54,7 +58,8 @@ _REASONS = {  # the kind and the detail, in the log, of the causes that are no m
     C.REJOINING: ("swarm", "an outage has ended, and flight.after_outage is land"),
     C.SCATTERED: ("swarm", "an outage has left a drone far from its slot"),
 }
-_LABELS = np.array([label(state) for state in DroneState])
+_COUNTED = {DroneState.GROUND, *IN_FORMATION}  # a fault of such a drone counts for the swarm
+_STATES, _LABELS = list(DroneState), list(map(label, DroneState))
 
 
 class Supervisor:
@@ -67,7 +72,6 @@ class Supervisor:
         self._station, self._settings, self._delta, self._epsilon = station, settings, delta, airspace.epsilon
         self._stale_s = max(0.1, 3.0 / setup.radio.telemetry_hz if setup.onboard else 0.0)
         self._monitor = FaultMonitor(fault_table(delta, airspace.epsilon, settings, self._stale_s), station.count)
-        self._fault_bits = np.array([bits(fault.condition) for fault in self._monitor.faults])
         self.signals = Signals(station, airspace, ground[:, 2])
         self.steering = Steering(station, airspace, ground, settings.downwash_height)
         self.log = FrameLog(station, self.steering.guidance)
@@ -82,7 +86,7 @@ class Supervisor:
 
     def has(self, *faults: Condition) -> Bools:
         """(N,) which drones have one of these faults."""
-        return np.logical_or.reduce(self._monitor.active[list(faults)])
+        return self._monitor.bits & bits(*faults) > 0
 
     def tick(self) -> None:
         station, steering, now = self._station, self.steering, self._station.now
@@ -91,50 +95,51 @@ class Supervisor:
         fresh = station.pose_age() <= self._stale_s
         signals = self._measure(fresh)
         news = self._monitor.update(now, signals)
-        faults = self._fault_bits @ self._monitor.active
-        shared = bits(*self.told, *self._conditions())
-        for index, (state, own) in enumerate(zip(self.states.tolist(), faults.tolist(), strict=True)):
-            self._move_drone(index, DroneState(state), own | shared, news)
-        aloft = among(self.states, *IN_FORMATION, DroneState.GROUND)
-        self._move_swarm(int(np.bitwise_or.reduce(faults[aloft])) | bits(*self.told, *self._conditions()), news)
-        self._warn(news & among(self.states, *IN_FORMATION, *SEEN_COMING_DOWN))
+        before, faults, shared = self.states.tolist(), self._monitor.bits.tolist(), self._conditions()
+        for index, (state, own) in enumerate(zip(before, faults, strict=True)):
+            if move := transition(_STATES[state], own | shared):
+                self._move_drone(index, *move, news)
+        states = self.states.tolist()
+        theirs = reduce(or_, (own for state, own in zip(states, faults, strict=True) if state in _COUNTED), 0)
+        if step := transition(self.swarm_state, theirs | (shared if states == before else self._conditions())):
+            self._move_swarm(*step, news)
+        if news.any():
+            self._warn(news & among(self.states, *IN_FORMATION, *SEEN_COMING_DOWN))
         if self.cut.any() and self._cut_pace.due(now):  # the first may have been lost, or the drone may have rebooted
             for index in np.flatnonzero(self.cut).tolist():
                 station.drones[index].emergency_stop()
         intruders = self.has(C.FAR_OFF_SLOT) & (signals[Signal.CLOSENESS] > -2.0 * self._epsilon - NEAR_M)
         steering.steer(self.states, fresh, intruders, self.swarm_state >= SwarmState.SETTLING)
         self.log.record(steering.coupling)
-        station.states, station.planned = _LABELS[self.states].tolist(), steering.planned
+        station.states, station.planned = [_LABELS[state] for state in states], steering.planned
         station.deviation = signals[Signal.DEVIATION if station.phase == Phase.MISSION else Signal.ERROR].copy()
 
     def _measure(self, fresh: Bools) -> Floats:
-        station, steering, airborne = self._station, self.steering, among(self.states, *AIRBORNE)
-        slots, targets = steering.expect(fresh)
-        found = fresh & airborne & (self._unseen_s > 0.0)
-        silent = fresh & airborne & (self.has(C.SILENT) | (station.late_s > 10 * TICK_S))
-        if found.any() or silent.any():
-            errors = station.poses.position - targets - steering.coupling
+        station, steering, expected = self._station, self.steering, self.steering.expect(fresh)
+        silent = self.has(C.SILENT) | (station.late_s > 10 * TICK_S)
+        if (returning := fresh & (silent | (self._unseen_s > 0.0)) & among(self.states, *AIRBORNE)).any():
+            errors, found = station.poses.position - expected[2] - steering.coupling, returning & (self._unseen_s > 0.0)
             drift_speeds = 2.0 * lengths(errors[:, :2]) / np.maximum(self._unseen_s, 0.3)  # drift grows as time squared
             self.signals.note_speeds(np.hypot(drift_speeds, steering.guidance.offsets[1, :, 2]), found)
-            steering.absorb(errors, silent, found)
-            slots, targets = steering.expect(fresh)
-        self._unseen_s = np.where(fresh, 0.0, station.pose_age())
-        planned = steering.planned if station.phase == Phase.MISSION else None
-        slots = slots + steering.coupling
-        return self.signals.measure(planned, slots, targets, fresh, among(self.states, *IN_FORMATION))
+            steering.absorb(errors, returning & silent, found)
+            expected = steering.expect(fresh)
+        self._unseen_s = ~fresh * station.pose_age()
+        if station.phase != Phase.MISSION:
+            expected[0] = np.nan
+        return self.signals.measure(expected, fresh, among(self.states, *IN_FORMATION))
 
-    def _conditions(self) -> list[Condition]:
-        """Those that are not faults of one drone."""
+    def _conditions(self) -> int:
+        """Those that are not faults of one drone, as from `bits`."""
         station, settings, guidance = self._station, self._settings, self.steering.guidance
         present, now, landing = set(self.states.tolist()), station.now, self.swarm_state == SwarmState.LANDING
-        at_rest = guidance.at_rest(now)
+        at_rest, failure = guidance.at_rest(now), max(present) > DroneState.LANDING
         holds = {
             C.OUTAGE: bool(present & {DroneState.COASTING, DroneState.SILENT}),
             C.REJOINING: DroneState.REJOINING in present,
             C.SCATTERED: DroneState.REJOINING in present
             and (self.has(C.FAR_OFF_SLOT) & (self.states == DroneState.REJOINING)).any(),
-            C.FAILURE: max(present) > DroneState.LANDING,
-            C.NOBODY_LEFT: self.states[station.real].min() > DroneState.LANDING,
+            C.FAILURE: failure,
+            C.NOBODY_LEFT: failure and self.states[station.real].min() > DroneState.LANDING,
             C.LAND_ON_FAILURE: settings.on_fault == "land" or self.swarm_state == SwarmState.PREPARING,
             C.LAND_AFTER_OUTAGE: settings.after_outage == "land",
             C.AT_REST: at_rest,
@@ -145,7 +150,7 @@ class Supervisor:
             C.LAW_FAILED: bool(self.steering.law_failure),
         }
         order = _ORDERS.get(station.operator.order())
-        return [condition for condition, true in holds.items() if true] + ([order] if order else [])
+        return bits(*self.told, *(condition for condition, true in holds.items() if true), *[order] if order else [])
 
     def _clear_to_land(self) -> bool:
         """Sidesteps are done, and no failed drone is still on its way down. A take-off is broken off at once."""
@@ -169,16 +174,14 @@ class Supervisor:
         return fault.kind or "landing", fault.text.format(value=value, margin=-value)
 
     def _warn(self, news: Bools) -> None:
-        for row, index in np.argwhere(news).tolist() if news.any() else ():
+        for row, index in np.argwhere(news).tolist():
             if (fault := self._monitor.faults[row]).kind and news[row, index]:
                 who = None if fault.signal == Signal.LOOP_LATE else index
                 kind, detail = self._reason(fault.condition, who, news)
                 self._station.announce(who, kind, "warn", detail)
 
-    def _move_drone(self, index: int, state: DroneState, conditions: int, news: Bools) -> None:
-        if not (move := transition(state, conditions)):
-            return
-        (row, cause), station, steering = move, self._station, self.steering
+    def _move_drone(self, index: int, row: Transition[DroneState], cause: Condition | None, news: Bools) -> None:
+        station, steering, state = self._station, self.steering, self.states[index]
         self.states[index] = row.next
         if row.action:
             kind, detail = self._reason(cause, index, news) if cause is not None else row.note
@@ -205,10 +208,8 @@ class Supervisor:
                 self.cut[index] = True
                 steering.descents.end(index, station.now, with_the_swarm=False)
 
-    def _move_swarm(self, conditions: int, news: Bools) -> None:
-        if not (move := transition(self.swarm_state, conditions)):
-            return
-        (row, cause), station = move, self._station
+    def _move_swarm(self, row: Transition[SwarmState], cause: Condition | None, news: Bools) -> None:
+        station = self._station
         self.swarm_state, self._entered_s = row.next, station.now
         self.cut_short |= row.next in (SwarmState.STOPPING, SwarmState.GOING_HOME)
         if row.next >= SwarmState.GOING_HOME:

@@ -1,26 +1,30 @@
 """Moving an offset to its goal smoothly, within limits of speed and acceleration."""
 
-import numpy as np
+import math
 
-from mqs_flight.model.arrays import Floats, lengths
+from numba import njit
+
+from mqs_flight.model.arrays import Floats
 
 RESPONSE_RATE = 4.0  # rad/s, of the critically damped end of the approach
 JERK_S = 0.04  # the time constant of the acceleration
 # m/s². Mellinger has no tilt limit: asked to end a quick climb, it is left with little thrust to point, and flips.
-LEAST_ACCELERATION, LARGEST_ACCELERATION = np.array([-2.0, -2.0, -1.5]), np.array([2.0, 2.0, 2.0])
+LARGEST_ACCELERATION, LARGEST_DROP = 2.0, 1.5
 
 
-def eased(offsets: Floats, goals: Floats, speeds: Floats, interval: float) -> Floats:
-    """(3, N, 3) the offsets with their velocity and acceleration, one step nearer to their (N, 3) goals.
+@njit(cache=True)
+def ease(offsets: Floats, goals: Floats, speeds: Floats, interval: float) -> None:
+    """Takes the (3, N, 3) offsets, with their velocity and acceleration, one step nearer to their (N, 3) goals.
 
     `speeds` is (N, 2): the limits of the horizontal and of the vertical speed.
     """
-    wanted = RESPONSE_RATE / 2.0 * (goals - offsets[0])
-    wanted[:, :2] *= (speeds[:, 0] / np.maximum(lengths(wanted[:, :2]), speeds[:, 0]))[:, None]
-    wanted[:, 2] = np.minimum(np.maximum(wanted[:, 2], -speeds[:, 1]), speeds[:, 1])
-    push = np.minimum(np.maximum(2.0 * RESPONSE_RATE * (wanted - offsets[1]), LEAST_ACCELERATION), LARGEST_ACCELERATION)
-    result = np.empty_like(offsets)
-    result[2] = offsets[2] + min(interval / JERK_S, 1.0) * (push - offsets[2])
-    result[1] = offsets[1] + result[2] * interval
-    result[0] = offsets[0] + result[1] * interval
-    return result
+    for i in range(len(goals)):
+        level = math.hypot(goals[i, 0] - offsets[0, i, 0], goals[i, 1] - offsets[0, i, 1])
+        for axis in range(3):
+            way, limit = goals[i, axis] - offsets[0, i, axis], speeds[i, axis // 2]
+            wanted = way * limit / max(abs(way) if axis == 2 else level, 2.0 * limit / RESPONSE_RATE)
+            push = 2.0 * RESPONSE_RATE * (wanted - offsets[1, i, axis])
+            push = min(max(push, -LARGEST_DROP if axis == 2 else -LARGEST_ACCELERATION), LARGEST_ACCELERATION)
+            offsets[2, i, axis] += min(interval / JERK_S, 1.0) * (push - offsets[2, i, axis])
+            offsets[1, i, axis] += offsets[2, i, axis] * interval
+            offsets[0, i, axis] += offsets[1, i, axis] * interval

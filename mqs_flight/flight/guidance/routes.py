@@ -2,10 +2,10 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass
-from math import perm
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 
 from mqs_flight.model.arrays import Floats, lengths
 from mqs_flight.model.curves.trajectory import COEFFICIENTS
@@ -13,20 +13,28 @@ from mqs_flight.model.plan import Plan
 
 REST_TO_REST = np.array([0.0, 0.0, 0.0, 0.0, 35.0, -84.0, 70.0, -20.0])  # the firmware's take-off, go-to and landing
 PEAK_TO_MEAN_SPEED = 35.0 / 16.0
-_FACTORS = np.array([[perm(power, order) for power in range(COEFFICIENTS)] for order in range(3)], dtype=float)
-_EXPONENTS = np.maximum(np.arange(COEFFICIENTS) - np.arange(3)[:, None], 0)
-_SHAPE = np.array([np.roll(row * REST_TO_REST, -order) for order, row in enumerate(_FACTORS)])  # and its derivatives
 
 
-def _basis(t: float) -> Floats:
-    """(3, 8) the powers of t and their first two derivatives."""
-    return _FACTORS * t**_EXPONENTS
+@njit(cache=True)
+def _evaluate(coefficients: Floats, t: float, state: Floats) -> None:
+    """Writes the (3, K) values and first two derivatives of (8, K) polynomials, by Horner's rule."""
+    for k in range(coefficients.shape[1]):
+        value = slope = curvature = 0.0
+        for power in range(COEFFICIENTS - 1, -1, -1):
+            curvature, slope, value = curvature * t + 2.0 * slope, slope * t + value, value * t + coefficients[power, k]
+        state[0, k], state[1, k], state[2, k] = value, slope, curvature
 
 
-def rest_to_rest(elapsed: float, duration: float) -> Floats:
-    """(3,) the share of a move that is done, and its first two derivatives in time."""
-    share = min(max(elapsed / duration, 0.0), 1.0)
-    return _basis(share) @ REST_TO_REST / duration ** np.arange(3)
+@njit(cache=True)
+def _legs(start: Floats, rise: Floats, start_s: Floats, end_s: Floats, t: float) -> Floats:
+    state, shape = np.zeros((3, len(rise), 3)), np.empty((3, 1))
+    state[0] = start
+    for i in range(len(rise)):
+        duration = end_s[i] - start_s[i]
+        _evaluate(REST_TO_REST.reshape(-1, 1), min(max((t - start_s[i]) / duration, 0.0), 1.0), shape)
+        for order in range(3):
+            state[order, i, 2] += rise[i] * shape[order, 0] / duration**order
+    return state
 
 
 class Route:
@@ -67,7 +75,8 @@ class Route:
         """(3, N, 3) position, velocity and acceleration, when the route's clock reads τ and runs at `rate`."""
         clipped = min(max(tau, 0.0), self.duration)
         piece = min(bisect_right(self._knots, clipped), len(self._table)) - 1
-        state = (_basis(clipped - self._knots[piece]) @ self._table[piece]).reshape(3, -1, 3)
+        state = np.empty((3, len(self._first_yaws), 3))
+        _evaluate(self._table[piece], float(clipped - self._knots[piece]), state.reshape(3, -1))
         if clipped != tau:
             state[1:] = 0.0
         elif rate != 1.0:
@@ -76,7 +85,9 @@ class Route:
         return state
 
     def yaws(self, tau: float) -> Floats:
-        return self._first_yaws * (1.0 - rest_to_rest(tau, self.duration)[0]) if self._turns else self._first_yaws
+        if not self._turns:
+            return self._first_yaws
+        return self._first_yaws * (1.0 - np.polyval(REST_TO_REST[::-1], min(max(tau / self.duration, 0.0), 1.0)))
 
 
 class _Ramp(NamedTuple):
@@ -154,9 +165,4 @@ class Legs:
 
     def state(self, t: float) -> Floats:
         """(3, N, 3) position, velocity and acceleration."""
-        state, duration = np.zeros((3, *self._start.shape)), self.end_s - self.start_s
-        share = np.minimum(np.maximum((t - self.start_s) / duration, 0.0), 1.0)
-        shape = _SHAPE @ np.vander(share, COEFFICIENTS, increasing=True).T
-        state[..., 2] = self._rise * shape / duration ** np.arange(3)[:, None]
-        state[0] += self._start
-        return state
+        return _legs(self._start, self._rise, self.start_s, self.end_s, float(t))

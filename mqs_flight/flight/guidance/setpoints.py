@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mqs_flight.flight.guidance.easing import eased
+from mqs_flight.flight.guidance.easing import ease
 from mqs_flight.flight.guidance.routes import Legs, Route, RouteClock
 from mqs_flight.model.arrays import Bools, Floats, lengths
 
@@ -11,7 +11,6 @@ POSE_OFFSET_SPEEDS = (0.4, 0.25)  # slower, since the drone's filter takes this 
 # Errors up to these are left to the drone. Its filter learns its speed from a step in its position, and 0.2 m tilts it
 # by only 14°; but a drone that finds itself too high lets go of its thrust.
 TOLERATED_M, TOLERATED_POSE_M = 0.05, np.array([0.2, 0.2, 0.05])
-NEGLIGIBLE = 1e-5
 
 
 class Guidance:
@@ -71,7 +70,5 @@ class Guidance:
             offsets[1:, drones] = 0.0
 
     def ease(self, interval: float) -> None:
-        if self.goals.any() or np.abs(self.offsets).max() > NEGLIGIBLE:
-            self.offsets = eased(self.offsets, self.goals, self.speeds, interval)
-        if np.abs(self.pose_offsets).max() > NEGLIGIBLE:
-            self.pose_offsets = eased(self.pose_offsets, np.zeros_like(self.goals), self._pose_speeds, interval)
+        ease(self.offsets, self.goals, self.speeds, interval)
+        ease(self.pose_offsets, np.zeros_like(self.goals), self._pose_speeds, interval)

@@ -211,7 +211,7 @@ class Preflight:
                 no_marker = Check("body", entry.name, "fail", f"was not found among the markers. {problem}")
                 no_body = checks.unseen(entry.name, entry.body, poses.source.bodies(), problem)
                 self._note([no_marker if entry.markers else no_body])
-            elif poses.swapped[index] or poses.flipped[index]:
+            elif poses.tracker.swapped[index] or poses.tracker.flipped[index]:
                 cure = "Give each drone its own, asymmetric marker pattern."
                 self._note([Check("body", entry.name, "fail", f"its body has flipped or swapped names. {cure}")])
             else:

@@ -37,7 +37,7 @@ class Descents:
         self._guidance, self._airspace, self._depth = guidance, airspace, downwash_height
         self._ground_z = guidance.ground_z
         self.alone: dict[int, _Way] = {}
-        self.in_slot = np.zeros(len(self._ground_z), dtype=np.bool_)  # it has landed with the swarm, and is in nobody's way
+        self.in_slot = np.zeros_like(guidance.on_route)  # it has landed with the swarm, and is in nobody's way
 
     def land(self, index: int, t: float) -> None:
         if not self._guidance.on_route[index]:

@@ -5,39 +5,14 @@ from enum import IntEnum, auto
 from math import inf, radians
 
 import numpy as np
+from numba import njit
 
-from mqs_flight.model.arrays import Bools, Floats
+from mqs_flight.flight.safety.signals import Signal
+from mqs_flight.model.arrays import Bools, Floats, Ints
 from mqs_flight.model.settings import FlightSettings
 
 WATCHDOG_S = 1.05  # the firmware's 1 s, and one tick of its supervisor
 REPORT_AGAIN_S = 1.0  # a fault that flickers is reported again only after it has been gone for this long
-
-
-class Signal(IntEnum):
-    """What is measured of each drone in each tick. Each is larger when things are worse; flags are 0 or 1."""
-
-    DEVIATION = 0  # m from the planned position, in the mission
-    ERROR = auto()  # m from where the drone is being steered, in any phase
-    CLOSENESS = auto()  # minus the distance to the nearest drone that is in the formation, m
-    INTRUSION = auto()  # minus the clearance to obstacles, walls and ceiling, m
-    ABOVE_TARGET = auto()  # m
-    FALLEN = auto()  # on the floor when it should be well above
-    TILT = auto()  # rad
-    DISPLACEMENT = auto()  # m from its slot
-    POSE_AGE = auto()  # s. The signals above this one are unknown while a drone is unseen
-    UNSEEN_ALONE = auto()  # it is unseen while other real drones are seen
-    DEPTH = auto()  # m by which it is being steered under the height at which it stood
-    IMPACT = auto()  # it came to its present height too fast for a landing
-    JUMP = auto()
-    FLIP = auto()
-    SWAP = auto()
-    LINK_AGE = auto()  # s
-    BATTERY_SHORTFALL = auto()  # V under the drone's own low-battery level
-    CRASHED = auto()  # the firmware says tumbled or crashed
-    LOCKED = auto()  # the firmware says locked
-    REBOOTED = auto()
-    NOT_STARTED = auto()
-    LOOP_LATE = auto()  # s
 
 
 class Condition(IntEnum):
@@ -181,19 +156,40 @@ class FaultMonitor:
     def __init__(self, faults: tuple[Fault, ...], count: int) -> None:
         self.faults = faults
         self._signal = np.array([fault.signal for fault in faults])
-        self._above, self._hold_s, self._clears_at = np.array([(f.above, f.hold_s, f.clears_at) for f in faults]).T[
-            ..., None
-        ]
-        self._over_since_s = np.full((len(faults), count), inf)
-        self._active_s = np.full((len(faults), count), -inf)
+        self._limits = np.array([(fault.above, fault.hold_s, fault.clears_at) for fault in faults], dtype=float)
+        self._times = np.array([np.full((len(faults), count), never) for never in (inf, -inf)])
         self.active: Bools = np.zeros((len(faults), count), dtype=np.bool_)
+        self.bits: Ints = np.zeros(count, dtype=np.int64)  # each drone's faults, as a set of conditions
 
     def update(self, t: float, signals: Floats) -> Bools:
         """`signals` is (len(Signal), N). Returns the faults that are news."""
-        values = signals[self._signal]
-        self._over_since_s = np.where(values > self._above, np.minimum(self._over_since_s, t), inf)
-        lasting = self.active & ((values > self._clears_at) | (self._clears_at == -inf))
-        self.active = lasting | (t - self._over_since_s >= self._hold_s)
-        news = self.active & ~lasting & (t - self._active_s > REPORT_AGAIN_S)
-        self._active_s[self.active] = t
+        news = np.zeros_like(self.active)
+        _update(t, signals, self._signal, self._limits, *self._times, self.active, self.bits, news)
         return news
+
+
+@njit(cache=True)
+def _update(
+    t: float,
+    signals: Floats,
+    rows: Ints,
+    limits: Floats,
+    over_s: Floats,
+    active_s: Floats,
+    active: Bools,
+    bits: Ints,
+    news: Bools,
+) -> None:
+    """`over_s` is since when a signal has been over its limit, and `active_s` when a fault was last active."""
+    bits[:] = 0
+    for fault in range(len(rows)):
+        above, hold_s, clears_at = limits[fault]
+        for drone in range(len(bits)):
+            value = signals[rows[fault], drone]
+            over_s[fault, drone] = min(over_s[fault, drone], t) if value > above else inf
+            lasting = active[fault, drone] and (value > clears_at or clears_at == -inf)
+            active[fault, drone] = lasting or t - over_s[fault, drone] >= hold_s
+            if active[fault, drone]:
+                news[fault, drone] = not lasting and t - active_s[fault, drone] > REPORT_AGAIN_S
+                active_s[fault, drone] = t
+                bits[drone] |= 1 << fault

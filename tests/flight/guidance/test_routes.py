@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mqs_flight.flight.guidance.easing import eased
+from mqs_flight.flight.guidance.easing import ease
 from mqs_flight.flight.guidance.routes import Legs, Route, RouteClock
 from mqs_flight.flight.station import TICK_S, Pace
 from tests.flight.stage import planned
@@ -46,7 +46,8 @@ def test_a_clock_that_heads_for_any_reading_gets_there_smoothly_and_never_hurrie
 def test_an_offset_eases_to_its_goal_within_its_limits_and_without_overshoot():
     offsets, goal, states = np.zeros((3, 1, 3)), np.array([[0.6, -0.8, -1.0]]), []
     for _ in range(500):
-        states.append(offsets := eased(offsets, goal, np.array([[0.7, 0.5]]), TICK_S))
+        ease(offsets, goal, np.array([[0.7, 0.5]]), TICK_S)
+        states.append(offsets.copy())
     position, velocity, acceleration = np.moveaxis(states, 1, 0)[:, :, 0]
     np.testing.assert_allclose(position[-1], goal[0], atol=1e-3)
     assert (np.abs(position) <= np.abs(goal) + 1e-3).all()

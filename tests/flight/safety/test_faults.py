@@ -5,7 +5,8 @@ from math import inf
 import numpy as np
 import pytest
 
-from mqs_flight.flight.safety.faults import Condition, FaultMonitor, Signal, fault_table
+from mqs_flight.flight.safety.faults import Condition, FaultMonitor, fault_table
+from mqs_flight.flight.safety.signals import Signal
 from mqs_flight.model.settings import FlightSettings
 
 FAULTS = fault_table(delta=0.15, epsilon=0.07, settings=FlightSettings(), stale_s=0.1)
@@ -15,7 +16,7 @@ def story(seconds, faults=FAULTS, **courses):
     """(time, condition, whether it begins) while drone 0's signals follow these functions of time."""
     monitor, told = FaultMonitor(faults, 2), []
     for t in np.arange(0, seconds, 0.01):
-        signals, before = np.full((len(Signal), 2), np.nan), monitor.active[:, 0]
+        signals, before = np.full((len(Signal), 2), np.nan), monitor.active[:, 0].copy()
         for name, course in courses.items():
             signals[Signal[name.upper()], 0] = course(t)
         monitor.update(t, signals)
