@@ -11,7 +11,7 @@ import typer
 
 from mqs_flight import __version__
 
-_NAMES = "init scale plan view rehearse sweep dry-run serve mocap check hover fly analyze export calibrate"
+_NAMES = "init scale plan view rehearse sweep dry-run serve mocap check hover fly analyze export calibrate learn"
 COMMANDS = tuple(name for name in _NAMES.split() if find_spec(f"mqs_flight.cli.commands.{name.replace('-', '_')}"))
 
 

@@ -45,7 +45,7 @@ def calibrate(
     for number, path in enumerate((*paths, *checks)):
         progress("reading", number / (len(paths) + len(checks)))
         record = read_flight([path], options.reading)
-        base = base or _profile_of(record, path)
+        base = base or profile_of(record, path, "Give it with --profile.")
         flights.append(_legs(record, base, options.window, notes))
     assert base is not None
     before = SimulationSettings(**base.simulation)
@@ -106,14 +106,14 @@ def _profile_file(output: Path | None, name: str) -> Path:
     return output
 
 
-def _profile_of(record: FlightRecord, path: Path) -> Profile:
+def profile_of(record: FlightRecord, path: Path, cure: str) -> Profile:
     flight = record.header.mission.get("flight") if record.header else None
     name = flight.get("profile") if isinstance(flight, dict) else None
     try:
         return load_profile(str(name or FlightSettings().profile))
     except InputError:
         problem = f"was flown with the profile {name}, which cannot be read from here"
-        raise InputError(problem, file=path, cure="Give it with --profile.") from None
+        raise InputError(problem, file=path, cure=cure) from None
 
 
 def _legs(record: FlightRecord, profile: Profile, window: Span, notes: list[str]) -> list[Leg]:

@@ -9,6 +9,7 @@ from mqs_flight.formats.plan.plan_file import load_plan
 KEYS = {"duration_s", "path_length_m", "cost", "delta_m", "epsilon_m", "d_min_m", "waypoints_m", "pieces"}
 KEYS |= {"fit_error_m", "predicted_max_deviation_m", "drones"}
 FILES = {"plan.json", "leader1.csv", "leader2.csv", "leader3.csv", "plan.png"}
+FILES |= {"upload1.csv", "upload2.csv", "upload3.csv"}
 
 
 def plan(folder, mission, *overrides, more=()):

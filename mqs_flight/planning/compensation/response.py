@@ -44,6 +44,10 @@ class Transfers(NamedTuple):
     uploaded: Spectrum  # from the planned velocity to what a trajectory on board must add
     uploaded_push: Spectrum  # from an added acceleration to the change of a trajectory that does the same
     push: Spectrum  # from an added acceleration to the drone's position
+    follows: Spectrum  # from an offset of a setpoint's position to the drone's position
+    follows_velocity: Spectrum  # what that gains if the setpoint's velocity has the offset's too
+    error_streamed: Spectrum  # from the planned velocity to the drone's error, if nothing is added
+    error_uploaded: Spectrum
 
 
 def response_of(
@@ -107,7 +111,7 @@ def filtered(signal: Floats, step_s: float, transfer: Spectrum, blur_s: float = 
 
 
 def _axis(response: Response, vertical: int) -> Spectrum:
-    """(6, F) as in Transfers. It asks what the drone believes and needs while its position is exactly 1."""
+    """(..., F) as in Transfers. It asks what the drone believes and needs while its position is exactly 1."""
     s = 1j * FREQUENCIES
     lag, thrust = 1.0 + response.motor_lag_s * s, s**2 + response.drag[vertical] * s
     position, velocity, tilt = _believed(response, vertical, s, s**2 if vertical else thrust)
@@ -123,7 +127,8 @@ def _axis(response: Response, vertical: int) -> Spectrum:
     )
     demand, on_board = needed + damp * velocity + hold * position, s**2 + damp * s + hold + fed_forward
     added = (position - 1.0) / s, velocity / s - 1.0, needed / s - s, (demand / on_board - 1.0) / s
-    return np.array([*added, 1.0 / on_board, 1.0 / demand])
+    errors = ((on_board - fed_forward) / demand - 1.0) / s, (on_board / demand - 1.0) / s
+    return np.array([*added, 1.0 / on_board, 1.0 / demand, hold / demand, damp * s / demand, *errors])
 
 
 def _believed(response: Response, vertical: int, s: Spectrum, thrust: Spectrum) -> Spectrum:

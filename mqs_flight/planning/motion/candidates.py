@@ -1,7 +1,8 @@
 """Makes a motion into plans of any duration: the candidates of the duration search."""
 
+import math
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from mqs_flight.model.errors import NoSafePlanError
 from mqs_flight.model.formation import Formation
 from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
-from mqs_flight.planning.certificate import control_points
+from mqs_flight.planning.certificate import control_points, peaks
 from mqs_flight.planning.motion.curves import Curves
 from mqs_flight.planning.motion.fitting import compressed_fit, plain_fit
 from mqs_flight.planning.motion.ideal import HOLD, Motion, Pace
@@ -38,15 +39,33 @@ class Drafts:
 
     def slowed(self, moving_s: float) -> Curves:
         """The fastest motion in slow motion: speed falls with the duration, and acceleration with its square."""
-        return self.fastest.lasting(moving_s)
+        return self.fastest.lasting(moving_s) if self.fastest.moving_s else self.fastest
 
-    def cruising(self, moving_s: float) -> Curves:
-        """At an even, low speed: the best when the error is a lag."""
-        return self._paced(moving_s, "speed")
+    def paced(self, moving_s: float, acceleration: float) -> Curves | None:
+        """With this acceleration, at the least speed that takes this time. None if the limits or the memory forbid it.
 
-    def gentle(self, moving_s: float) -> Curves:
-        """With a low acceleration but any speed: the best when the error comes from changes of speed."""
-        return self._paced(moving_s, "acceleration")
+        A high acceleration gives an even, low speed, which suits an error that is a lag. A low one suits an error that
+        comes from changes of speed.
+        """
+        from scipy.optimize import brentq  # slow to import, and most plans hold δ at their limits
+
+        @cache
+        def spare_s(log_speed: float) -> float:
+            moves = self.motion.moves(Pace(math.exp(log_speed), acceleration))
+            return moving_s - sum(move.duration for move in moves if move.group != HOLD)
+
+        top_speed = float(peaks(self.fastest.points, self.fastest.durations, self.mission.formation)[0].max())
+        quick = math.log(top_speed * 1.01)
+        if spare_s(quick) < 0:
+            return None
+        slow = quick + math.log(self.fastest.moving_s / moving_s)
+        while spare_s(slow) > 0:
+            quick, slow = slow, slow - math.log(2)
+        try:
+            curves = self._curves(Pace(math.exp(brentq(spare_s, slow, quick, xtol=0.004)), acceleration))
+        except NoSafePlanError:
+            return None
+        return curves.lasting(moving_s) if curves.moving_s <= moving_s else None
 
     def plan(self, curves: Curves) -> Plan:
         """Without a certificate."""
@@ -68,25 +87,6 @@ class Drafts:
             warnings=self.motion.warnings,
             scale_range=self.motion.scale_range,
         )
-
-    def _paced(self, moving_s: float, limit: str) -> Curves:
-        """Lowers one limit until the motion takes nearly the time, and slows it for the rest."""
-
-        def pace(factor: float) -> Pace:
-            return replace(self.limits, **{limit: getattr(self.limits, limit) / factor})
-
-        def ideal_s(factor: float) -> float:
-            return sum(move.duration for move in self.motion.moves(pace(factor)) if move.group != HOLD)
-
-        ratio = moving_s / self.fastest.moving_s
-        if ratio < 1.01:
-            return self.slowed(moving_s)
-        quick, slow, wanted = 1.0, 4 * ratio if limit == "speed" else 100 * ratio**2, 0.995 * ratio * ideal_s(1.0)
-        while slow > (1.01 if limit == "speed" else 1.1) * quick:
-            middle = (quick * slow) ** 0.5
-            quick, slow = (middle, slow) if ideal_s(middle) <= wanted else (quick, middle)
-        curves = self._curves(pace(quick))
-        return (curves if curves.moving_s <= moving_s else self.fastest).lasting(moving_s)
 
     def _curves(self, pace: Pace) -> Curves:
         """Fitted, and as quick as the mission's limits allow."""

@@ -1,11 +1,14 @@
 """The shortest duration at which a simulated flight holds δ. It only ever returns one that was simulated.
 
-This is bisection. As simulations are dear, the deviations seen so far choose where to cut.
+Simulated deviations are noisy, so where a search ends depends on where it looks. This one bisects a fixed grid of
+durations, with accelerations from a fixed ladder. The mission's limits only rule some of those out, and so looser
+limits do not lead it to a slower plan.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
-from math import log
+from functools import cache
+from math import ceil, floor, inf, log2
 
 import numpy as np
 
@@ -18,41 +21,42 @@ from mqs_flight.planning.motion.candidates import Drafts
 from mqs_flight.planning.motion.curves import Curves
 
 Predictor = Callable[[Plan], float]
-Timing = Callable[[float], Curves]
-Trial = tuple[float, float]  # a duration, and its deviation over δ
 
-PRECISION = 1.05  # the ratio between the answer and a duration that failed
+_HALVINGS = 6  # of a doubling of the duration
+PRECISION = 2 ** (2**-_HALVINGS)  # the ratio between the answer and a duration that failed
+_ROUGH_HALVINGS = 4  # after these the durations are so alike that the best acceleration stays the best
 _LONGEST_S = 1800.0  # several batteries' worth; a mission that is long anyway is tried at 8 times its least
-_LEAST_GROWTH = (1.04, 1.15, 1.5, 2.0, 3.0)  # of the trials that look for a duration that holds; the last repeats
-_MOST_GROWTH = 5.0
-_WORTH_TRYING = 0.88  # another timing must hold δ in this share of the duration to be searched
-_USUAL_TRIALS = 8
+_CRAWLING = 8.0  # times the least duration: past this, the acceleration hardly matters
+_MOST_SHARE = 16.0  # of δ: a deviation beyond this tells nothing more
+_FIRST_RUNG, _MOST_RUNGS = 2, 12  # rung k of the ladder is 2^(k/2) m/s²
+_NEARLY = 1.05  # of δ: a fixed duration that comes this near is tried on every rung
+_USUAL_TRIALS = 14
 
 
 class NoDurationError(NoSafePlanError):
     """There is a safe route, but no simulated flight along it held δ."""
 
 
-def shortest_holding(share: Callable[[float], float], fastest: float, longest: float) -> float | None:
-    """`share` gives a duration's deviation over δ. None if no trial up to `longest` holds."""
-    failed, duration, growth = None, fastest, iter(_LEAST_GROWTH)
-    while (result := share(duration)) > 1:
+def shortest_holding(share: Callable[[float, bool], float], fastest: float, longest: float) -> float | None:
+    """None if no trial up to `longest` holds.
+
+    `share` gives a duration's deviation over δ. Its second argument says that a very similar one has been tried.
+    """
+    duration = hopeless = fastest
+    while (result := share(duration, False)) > 1:
         if duration >= longest:
             return None
-        failed = duration, result
-        guess = min(result, _MOST_GROWTH) ** 1.5  # part of a deviation does not shrink with the speed
-        duration = min(longest, duration * float(np.clip(guess, next(growth, _LEAST_GROWTH[-1]), _MOST_GROWTH)))
-    return duration if failed is None else _narrowed(share, failed, (duration, result))
-
-
-def _narrowed(share: Callable[[float], float], failed: Trial, held: Trial) -> float:
-    while (ratio := held[0] / failed[0]) > PRECISION:
-        over, under = log(min(failed[1], 100)), -log(max(held[1], 0.01))
-        edge = min(0.5, max(0.15, 0.95 * log(PRECISION) / log(ratio)))  # a cut this near an end may be the last
-        duration = failed[0] * ratio ** float(np.clip(over / (over + under), edge, 1 - edge))
-        trial = duration, share(duration)
-        failed, held = (trial, held) if trial[1] > 1 else (failed, trial)
-    return held[0]
+        # Far from the limits, no deviation falls quicker with the duration than an acceleration does.
+        hopeless = duration * (min(result, _MOST_SHARE) ** 0.5 if duration > 2 * fastest else 1.0)
+        duration = min(longest, 2.0 ** (floor(log2(hopeless)) + 1))
+    if duration == fastest:
+        return fastest
+    exponent = float(ceil(log2(duration)))
+    for halving in range(1, _HALVINGS + 1):
+        trial = 2.0 ** (exponent - 2.0**-halving)
+        if trial >= duration or (trial > hopeless and share(trial, halving > _ROUGH_HALVINGS) <= 1):
+            exponent, duration = exponent - 2.0**-halving, min(trial, duration)
+    return duration
 
 
 class DurationSearch:
@@ -62,13 +66,11 @@ class DurationSearch:
         self.drafts, self.predict, self.progress = drafts, predict, progress
         self.fastest_s = drafts.fastest.moving_s
         self.holds_s = float(drafts.fastest.durations.sum()) - self.fastest_s
-        self.timings: list[Timing] = [drafts.slowed]
-        if drafts.motion.paced and drafts.mission.flight.follow == "position":
-            self.timings = [drafts.cruising]  # followers lag in proportion to the speed
-        elif drafts.motion.paced:
-            self.timings += [drafts.gentle, drafts.cruising]
         self.held: Plan | None = None
         self.tried: list[Plan] = []
+        self._top_rung = ceil(2 * log2(drafts.limits.acceleration) - 1e-9)  # it stands for the limit itself
+        self._rung = min(_FIRST_RUNG, self._top_rung)  # the best so far
+        self._on_rung = cache(self._share_on_rung)
 
     def shortest(self) -> Plan:
         if self.fastest_s + self.holds_s > MAX_DURATION_S:
@@ -77,15 +79,8 @@ class DurationSearch:
                 f"{MAX_DURATION_S:g} s. Raise planner.max_speed and planner.max_acceleration, or shorten it."
             )
         longest = min(MAX_DURATION_S - self.holds_s, max(_LONGEST_S, 8 * self.fastest_s)) if self.fastest_s else 0
-        found = shortest_holding(self._share(self.timings[0]), self.fastest_s, longest)
-        if found is None:
+        if shortest_holding(self._least_share, self.fastest_s, longest) is None:
             raise NoDurationError(self._failure())
-        if (duration := _WORTH_TRYING * found) > self.fastest_s:
-            at_limits = self.fastest_s, self._share_of(0)
-            for share in map(self._share, self.timings[1:]):
-                if (result := share(duration)) <= 1:
-                    _narrowed(share, at_limits, (duration, result))
-                    break
         assert self.held
         return self.held
 
@@ -97,22 +92,50 @@ class DurationSearch:
                 f"A duration of {duration:g} s leaves no time to move, with holds of {self.holds_s:g} s. "
                 f"Set planner.duration to {self.holds_s + self.fastest_s:.1f} s or more, or to auto."
             )
-        for timing in self.timings if moving_s > 1.01 * self.fastest_s > 0 else self.timings[:1]:
-            if self._share(timing)(moving_s) <= 1:
-                break
+        holds = self._share(self.drafts.slowed(moving_s)) <= 1
+        if not holds and self._has_choice(moving_s) and 1 < self._least_share(moving_s, False) < _NEARLY:
+            for rung in range(self._top_rung, self._top_rung - _MOST_RUNGS, -1):
+                if not 1 < self._on_rung(moving_s, rung) < inf:
+                    break
         return self.held or self.tried[0]
 
-    def _share(self, timing: Timing) -> Callable[[float], float]:
-        def simulate(moving_s: float) -> float:
-            self.progress("Simulating flights against δ", min(0.95, len(self.tried) / _USUAL_TRIALS))
-            plan = self.drafts.plan(timing(moving_s) if self.fastest_s else self.drafts.fastest)
-            deviation = float(np.nan_to_num(self.predict(plan), nan=np.inf, posinf=np.inf)) + plan.fit_error_m
-            self.tried.append(replace(plan, predicted_max_deviation_m=deviation))
-            if self._share_of(-1) <= 1 and (self.held is None or plan.duration < self.held.duration):
-                self.held = self.tried[-1]
-            return self._share_of(-1)
+    def _has_choice(self, moving_s: float) -> bool:
+        return self.drafts.motion.paced and moving_s > 1.001 * self.fastest_s > 0
 
-        return simulate
+    def _least_share(self, moving_s: float, settled: bool) -> float:
+        """Goes from rung to rung while the deviation falls, until one holds δ."""
+        if not self._has_choice(moving_s):
+            return self._share(self.drafts.slowed(moving_s))
+        while self._on_rung(moving_s, self._rung) == inf:
+            self._rung += 1
+        first = self._rung
+        for step in () if settled or moving_s > _CRAWLING * self.fastest_s else (-1, 1):
+            while (share := self._on_rung(moving_s, self._rung)) > 1 and abs(self._rung - first) < _MOST_RUNGS:
+                if not self._on_rung(moving_s, self._rung + step) < share:
+                    break
+                self._rung += step
+            if self._rung != first:
+                break
+        return self._on_rung(moving_s, self._rung)
+
+    def _share_on_rung(self, moving_s: float, rung: int) -> float:
+        """Infinite if there is no such motion. The top rung always has one."""
+        if rung > self._top_rung:
+            return inf
+        curves = self.drafts.paced(moving_s, min(2.0 ** (rung / 2), self.drafts.limits.acceleration))
+        if curves is None and rung < self._top_rung:
+            return inf
+        return min(self._share(curves or self.drafts.slowed(moving_s)), _MOST_SHARE)
+
+    def _share(self, curves: Curves) -> float:
+        """The simulated deviation over δ."""
+        self.progress("Simulating flights against δ", min(0.95, len(self.tried) / _USUAL_TRIALS))
+        plan = self.drafts.plan(curves)
+        deviation = float(np.nan_to_num(self.predict(plan), nan=np.inf, posinf=np.inf)) + plan.fit_error_m
+        self.tried.append(replace(plan, predicted_max_deviation_m=deviation))
+        if self._share_of(-1) <= 1 and (self.held is None or plan.duration < self.held.duration):
+            self.held = self.tried[-1]
+        return self._share_of(-1)
 
     def _share_of(self, index: int) -> float:
         return (self.tried[index].predicted_max_deviation_m or 0.0) / self.tried[index].delta

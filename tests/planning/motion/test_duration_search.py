@@ -13,14 +13,23 @@ from tests.planning.scenes import EAST, WEST, checked_plan, mission, peak
 
 @pytest.mark.parametrize("needed", [3.0, 5.0, 5.01, 17.3, 420.0, 999.0])
 @pytest.mark.parametrize(
-    ("share", "most"), [(lambda ratio: 0.6 + 0.4 * ratio, 8), (lambda ratio: 1.001 if ratio > 1 else 0, 22)]
+    ("share", "most"), [(lambda ratio: 0.6 + 0.4 * ratio, 14), (lambda ratio: 1.001 if ratio > 1 else 0, 15)]
 )
 def test_the_answer_was_tried_and_is_near_the_least(needed, share, most):
     tried = []
-    found = shortest_holding(lambda duration: tried.append(duration) or share(needed / duration), 5.0, 1000.0)
+    found = shortest_holding(lambda duration, _: tried.append(duration) or share(needed / duration), 5.0, 1000.0)
     assert found in tried
     assert max(needed, 5) <= found <= PRECISION * max(needed, 5)
     assert len(tried) <= most
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_noise_cannot_make_a_lower_start_end_later(seed):
+    def share(duration, _):
+        return (11 / duration) ** 0.3 * np.random.default_rng([seed, round(duration * 1e6)]).uniform(0.95, 1.05)
+
+    found = [shortest_holding(share, fastest, 1000.0) for fastest in (2.0, 4.7, 6.1, 7.6)]
+    assert max(found) <= 1.02 * min(found) and 9 < found[0] < 14
 
 
 def test_a_lagging_swarm_cruises_at_the_speed_that_delta_allows():
@@ -34,6 +43,18 @@ def test_a_swarm_that_minds_acceleration_keeps_its_speed():
     plan = checked_plan(mission(), lambda trial: 0.3 * peak(trial, 2))
     best = 6 / 1 + 1 / 0.5
     assert best <= plan.duration <= 1.12 * best  # the ramps, and the precision of the search
+
+
+def test_looser_limits_never_lengthen_a_plan():
+    def predict(trial):
+        return 0.12 * peak(trial, 1) + 0.05 * peak(trial, 2)
+
+    def duration(speed, acceleration):
+        return plan_mission(mission(max_speed=speed, max_acceleration=acceleration), predict).duration
+
+    table = np.array([[duration(speed, acceleration) for speed in (1.0, 3.0)] for acceleration in (0.6, 5.0)])
+    for axis in 0, 1:
+        assert (table <= 1.02 * np.minimum.accumulate(table, axis)).all(), table
 
 
 def test_the_duration_that_was_found_holds_when_it_is_asked_for():
