@@ -2,7 +2,7 @@
 
 import traceback
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from mqs_flight.flight.safety.states import AIRBORNE, among
 from mqs_flight.flight.setup import FlightJob, Setup
 from mqs_flight.flight.station import Station, Steps
 from mqs_flight.flight.warm_up import warm_up
+from mqs_flight.model.curves.trajectory import Trajectory
 from mqs_flight.model.plan import Plan
 from mqs_flight.model.record import Event, FlightHeader, Phase
 
@@ -28,6 +29,7 @@ class FlightResult:
     outcome: str = "refused"  # completed | aborted | refused
     checks: list[Check] = field(default_factory=list)
     setpoint_rate_hz: float | None = None
+    uploads: tuple[Trajectory, ...] = ()  # what the leaders got, if that was not the plan itself
     findings: Findings | None = None  # of a hover
 
 
@@ -64,8 +66,10 @@ def fly(station: Station, job: FlightJob, earlier_checks: Sequence[Check] = ()) 
         preflight = Preflight(station, job.plan)
         _drive(station, preflight.run())
         result.checks += preflight.checks
+        result.uploads = preflight.shaping.uploads if preflight.shaping else ()
         if station.recorder:
             header = flight_header(station.setup, job, station.order, station.drones)
+            header = replace(header, responses=preflight.shaping.responses if preflight.shaping else ())
             record_start(station.recorder, header, result.checks, station.now)
         station.begun = True
         if preflight.passed and _consented(station, preflight):

@@ -6,6 +6,7 @@ from enum import IntEnum
 from typing import Any, NamedTuple
 
 from mqs_flight.model.arrays import Bools, Floats, Ints
+from mqs_flight.model.compensation import Response
 from mqs_flight.model.plan import Plan
 
 
@@ -54,6 +55,7 @@ class FlightHeader:
     assumed_latency_s: float = 0.01  # of the positioning: a frame is stamped this long before it arrived
     tracking: str = "rigid_body"  # as `Positioning.tracking`
     virtual: tuple[int, ...] = ()  # the ids of the simulated drones that filled the slots which the fleet could not
+    responses: tuple[Response, ...] = ()  # for which each drone's commands were shaped, if they were
 
 
 class Frame(NamedTuple):

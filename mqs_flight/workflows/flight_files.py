@@ -14,7 +14,7 @@ from mqs_flight.model.errors import MqsError
 from mqs_flight.model.progress import Progress
 from mqs_flight.workflows.analysing import analyse_log
 from mqs_flight.workflows.output import LOG_NAME, Result
-from mqs_flight.workflows.planning import write_plan
+from mqs_flight.workflows.planning import write_plan, write_uploads
 from mqs_flight.workflows.preparing import Prepared
 
 
@@ -48,6 +48,7 @@ def fly_to_files(
     progress("writing the report", None)
     cut_short = bool(log.problem())
     try:
+        write_uploads(result.uploads, folder)  # for the drones that did lead, in place of those that were expected
         # A log that the disk cut short lacks its last record, which holds these keys.
         return Result(
             folder, analyse_log(log.path, folder, {"outcome": result.outcome, **extra} if cut_short else None)

@@ -1,6 +1,7 @@
 """From a mission to a plan, and from a plan to its files."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from mqs_flight.formats.plan.trajectory_csv import save_trajectory
 from mqs_flight.formats.profile_file import load_profile
 from mqs_flight.model.airframe import AIRFRAMES, open_circuit_volts
 from mqs_flight.model.compensation import Compensation
+from mqs_flight.model.curves.trajectory import Trajectory
 from mqs_flight.model.errors import InputError, NoSafePlanError
 from mqs_flight.model.fleet import Fleet
 from mqs_flight.model.mission import Mission
@@ -116,9 +118,13 @@ def write_plan(plan: Plan, folder: Path) -> None:
     from mqs_flight.analysis.figures.plan_figure import plan_figure  # matplotlib is slow to import
 
     save_plan(plan, folder)
-    for number, upload in enumerate(expected_uploads(plan), 1):
-        save_trajectory(upload, folder / f"upload{number}.csv")
+    write_uploads(expected_uploads(plan), folder)
     plan_figure(plan).savefig(folder / PICTURE_NAME)
+
+
+def write_uploads(uploads: Sequence[Trajectory], folder: Path) -> None:
+    for number, upload in enumerate(uploads, 1):
+        save_trajectory(upload, folder / f"upload{number}.csv")
 
 
 def write_curves(mission: Mission, plan: Plan, folder: Path, fleet: Fleet | None = None) -> None:

@@ -18,6 +18,7 @@ from mqs_flight.model.formation import LEADERS
 from mqs_flight.model.profile import Profile
 from mqs_flight.model.record import FlightHeader, FlightRecord, Phase, Track
 from mqs_flight.model.simulation import SimulationSettings
+from mqs_flight.planning.compensation.shaper import Shaper
 from mqs_flight.sim.physics.layout import SLOW_S
 from mqs_flight.sim.physics.parameters import parameter_table
 from mqs_flight.sim.rehearsal.alone import Setpoints, fly_alone
@@ -104,6 +105,8 @@ def own_legs(record: FlightRecord, header: FlightHeader, profile: Profile, windo
             setpoints.jerks[:] = 0.0  # a streamed drone gets no body rates
             arrivals = track.t + header.assumed_latency_s + delay  # of the neighbours' share, logged as it is sent
             setpoints.positions[:] += np.nan_to_num(resampled(arrivals, track.setpoint - track.planned, t, np.inf))
+        if header.responses:
+            _add_compensation(setpoints, record, header, track.id - 1)
         leg = _leg(record, track, setpoints, _as_flown(profile, parameters))
         hover = hovers.get(track.id)
         legs.append(
@@ -116,11 +119,27 @@ def own_legs(record: FlightRecord, header: FlightHeader, profile: Profile, windo
                 pose_hz=(radio.pose_hz if radio else 0.0) or leg.pose_hz,
                 link_delay_s=delay,
                 # A logged setpoint stands for the middle of the tick that it is held for, and was sent early.
-                setpoint_delay_s=-SLOW_S / 2 - expected_trail(pose_age_s),
+                setpoint_delay_s=-SLOW_S / 2 - (0.0 if header.responses else expected_trail(pose_age_s)),
                 assumed_latency_s=header.assumed_latency_s,
             )
         )
     return legs
+
+
+def _add_compensation(setpoints: Setpoints, record: FlightRecord, header: FlightHeader, slot: int) -> None:
+    """A log holds the plan, and the drone was sent more."""
+    assert header.plan and record.mission_start_s is not None
+    shaper, t = Shaper(header.plan), setpoints.t - record.mission_start_s
+    parts = setpoints.positions, setpoints.velocities, setpoints.accelerations, setpoints.jerks
+    if slot < LEADERS:
+        upload, planned = shaper.upload(slot, header.responses[slot]), header.plan.leaders[slot]
+        added = [upload.evaluate(t, order) - planned.evaluate(t, order) for order in range(len(parts))]
+    else:
+        table = shaper.corrections(header.responses, [True] * len(header.responses))[:, :, slot]
+        added = [np.nan_to_num(resampled(shaper.times, table[:, order], t, np.inf)) for order in range(3)]
+    for part, addition in zip(parts, added, strict=False):
+        if part is not None:
+            part += addition
 
 
 def foreign_legs(record: FlightRecord, profile: Profile, window: Span) -> list[Leg]:

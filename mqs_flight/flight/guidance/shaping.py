@@ -25,6 +25,7 @@ class Shaping:
 
     def __init__(self, plan: Plan, responses: Sequence[Response], real: Sequence[bool]) -> None:
         shaper, self.route = Shaper(plan), Route.of_plan(plan)
+        self.responses = tuple(responses)
         self.uploads = tuple(shaper.upload(slot, responses[slot], real[slot]) for slot in range(LEADERS))
         self._steady = np.array([[part[0].real for part in transfers(own)[:3]] for own in responses]).swapaxes(0, 1)
         self._steady[1] = 0.0

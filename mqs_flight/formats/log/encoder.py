@@ -71,7 +71,8 @@ class LogEncoder:
         self._attach(layout.PLAN_FILE, plan_to_document(header.plan) if header.plan else None)
         self._attach(layout.MISSION_FILE, header.mission)
         self._attach(layout.PARAMETERS_FILE, header.parameters)
-        self._attach(layout.HEADER_FILE, {key: getattr(header, key) for key in layout.HEADER_KEYS})
+        entries = {key: getattr(header, key) for key in layout.HEADER_KEYS}
+        self._attach(layout.HEADER_FILE, entries | {"responses": [vars(response) for response in header.responses]})
         count = len(header.names)
         self._layouts = _Layouts(
             layout.blank_row(FRAMES, count), layout.blank_row(HEALTH, count), TransformEncoder(count)

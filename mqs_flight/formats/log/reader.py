@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from mqs_flight.formats.log import layout
 from mqs_flight.formats.log.layout import EVENTS, FRAMES, HEALTH, Rows
@@ -14,6 +15,7 @@ from mqs_flight.formats.log.mcap_scan import McapScan, is_mcap
 from mqs_flight.formats.plan.plan_file import plan_from_document
 from mqs_flight.formats.text.yaml_file import newer_format
 from mqs_flight.model.arrays import Floats, Ints
+from mqs_flight.model.compensation import Response
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.record import Event, FlightHeader, FlightRecord, Phase, Series, Track
 
@@ -181,12 +183,13 @@ def _header(scan: McapScan) -> FlightHeader:
         "names": tuple(fields["names"]),
         "uris": tuple(fields["uris"]),
         "virtual": tuple(fields.get("virtual", ())),
+        "responses": TypeAdapter(tuple[Response, ...]).validate_python(fields.get("responses", ())),
     }
     values = tuple({key: math.nan if value is None else value for key, value in drone.items()} for drone in parameters)
     values += ({},) * (len(fields["names"]) - len(values))
     plan = None if plan is None else plan_from_document(plan, scan.path)
     header = FlightHeader(plan=plan, mission=mission, parameters=values, **fields)
-    if plan and plan.formation.count != len(header.names):
+    if (plan and plan.formation.count != len(header.names)) or len(header.responses) not in (0, len(header.names)):
         raise ValueError("its plan is for another number of drones")
     return header
 

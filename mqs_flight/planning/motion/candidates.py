@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -24,6 +24,8 @@ _PLAIN_ENOUGH = 1 / 100  # the compressed format rounds to millimetres, so it is
 _GOOD_ENOUGH = 1 / 40
 _MOST = 1 / 10
 _GENTLENESS = (1.0, 3.0, 8.0)
+_FITTING_SPARE = 0.99  # of a duration: the polynomials may need a little longer than the ideal motion
+RUNG = 2**0.5  # between the accelerations that the search tries
 
 
 class Drafts:
@@ -45,24 +47,28 @@ class Drafts:
         """With this acceleration, at the least speed that takes this time. None if the limits or the memory forbid it.
 
         A high acceleration gives an even, low speed, which suits an error that is a lag. A low one suits an error that
-        comes from changes of speed.
+        comes from changes of speed. One that is less than a RUNG too low is raised as far as it must be.
         """
         from scipy.optimize import brentq  # slow to import, and most plans hold δ at their limits
 
         @cache
-        def spare_s(log_speed: float) -> float:
-            moves = self.motion.moves(Pace(math.exp(log_speed), acceleration))
-            return moving_s - sum(move.duration for move in moves if move.group != HOLD)
+        def spare_s(log_speed: float, log_acceleration: float) -> float:
+            moves = self.motion.moves(Pace(math.exp(log_speed), math.exp(log_acceleration)))
+            return _FITTING_SPARE * moving_s - sum(move.duration for move in moves if move.group != HOLD)
 
-        top_speed = float(peaks(self.fastest.points, self.fastest.durations, self.mission.formation)[0].max())
-        quick = math.log(top_speed * 1.01)
-        if spare_s(quick) < 0:
+        speed = math.log(peaks(self.fastest.points, self.fastest.durations, self.mission.formation)[0].max())
+        push, most = math.log(acceleration), math.log(min(acceleration * RUNG, self.limits.acceleration))
+        if spare_s(speed, push) >= 0:
+            slow = speed + math.log(self.fastest.moving_s / moving_s)
+            while spare_s(slow, push) > 0:
+                speed, slow = slow, slow - math.log(2)
+            speed = brentq(spare_s, slow, speed, args=(push,), xtol=0.004)
+        elif spare_s(speed, most) > 0:
+            push = brentq(partial(spare_s, speed), push, most, xtol=0.01)
+        else:
             return None
-        slow = quick + math.log(self.fastest.moving_s / moving_s)
-        while spare_s(slow) > 0:
-            quick, slow = slow, slow - math.log(2)
         try:
-            curves = self._curves(Pace(math.exp(brentq(spare_s, slow, quick, xtol=0.004)), acceleration))
+            curves = self._curves(Pace(math.exp(speed), math.exp(push)))
         except NoSafePlanError:
             return None
         return curves.lasting(moving_s) if curves.moving_s <= moving_s else None

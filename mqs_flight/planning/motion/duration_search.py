@@ -7,8 +7,8 @@ limits do not lead it to a slower plan.
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
-from math import ceil, floor, inf, log2
+from functools import cache, partial
+from math import ceil, floor, inf, log, log2
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from mqs_flight.model.formation import LEADERS
 from mqs_flight.model.plan import Plan
 from mqs_flight.model.progress import Progress
 from mqs_flight.model.settings import MAX_DURATION_S
-from mqs_flight.planning.motion.candidates import Drafts
+from mqs_flight.planning.motion.candidates import RUNG, Drafts
 from mqs_flight.planning.motion.curves import Curves
 
 Predictor = Callable[[Plan], float]
@@ -28,7 +28,7 @@ _ROUGH_HALVINGS = 4  # after these the durations are so alike that the best acce
 _LONGEST_S = 1800.0  # several batteries' worth; a mission that is long anyway is tried at 8 times its least
 _CRAWLING = 8.0  # times the least duration: past this, the acceleration hardly matters
 _MOST_SHARE = 16.0  # of δ: a deviation beyond this tells nothing more
-_FIRST_RUNG, _MOST_RUNGS = 2, 12  # rung k of the ladder is 2^(k/2) m/s²
+_FIRST_RUNG, _MOST_RUNGS = 2, 12  # rung k of the ladder is RUNG^k m/s²
 _NEARLY = 1.05  # of δ: a fixed duration that comes this near is tried on every rung
 _USUAL_TRIALS = 14
 
@@ -68,7 +68,7 @@ class DurationSearch:
         self.holds_s = float(drafts.fastest.durations.sum()) - self.fastest_s
         self.held: Plan | None = None
         self.tried: list[Plan] = []
-        self._top_rung = ceil(2 * log2(drafts.limits.acceleration) - 1e-9)  # it stands for the limit itself
+        self._top_rung = ceil(log(drafts.limits.acceleration, RUNG) - 1e-9)  # it stands for the limit itself
         self._rung = min(_FIRST_RUNG, self._top_rung)  # the best so far
         self._on_rung = cache(self._share_on_rung)
 
@@ -106,23 +106,24 @@ class DurationSearch:
         """Goes from rung to rung while the deviation falls, until one holds δ."""
         if not self._has_choice(moving_s):
             return self._share(self.drafts.slowed(moving_s))
-        while self._on_rung(moving_s, self._rung) == inf:
-            self._rung += 1
-        first = self._rung
+        share, best = partial(self._on_rung, moving_s), self._rung
+        while share(best) == inf:
+            best += 1
+        first = best
         for step in () if settled or moving_s > _CRAWLING * self.fastest_s else (-1, 1):
-            while (share := self._on_rung(moving_s, self._rung)) > 1 and abs(self._rung - first) < _MOST_RUNGS:
-                if not self._on_rung(moving_s, self._rung + step) < share:
-                    break
-                self._rung += step
-            if self._rung != first:
+            while share(best) > 1 and share(best + step) < share(best) and abs(best - first) < _MOST_RUNGS:
+                best += step
+            if best != first:
                 break
-        return self._on_rung(moving_s, self._rung)
+        if share(best) <= 1 or self.held is None:
+            self._rung = best
+        return share(best)
 
     def _share_on_rung(self, moving_s: float, rung: int) -> float:
         """Infinite if there is no such motion. The top rung always has one."""
         if rung > self._top_rung:
             return inf
-        curves = self.drafts.paced(moving_s, min(2.0 ** (rung / 2), self.drafts.limits.acceleration))
+        curves = self.drafts.paced(moving_s, min(RUNG**rung, self.drafts.limits.acceleration))
         if curves is None and rung < self._top_rung:
             return inf
         return min(self._share(curves or self.drafts.slowed(moving_s)), _MOST_SHARE)
