@@ -9,8 +9,9 @@ from mqs_flight.analysis.judgement import Criteria, Judgement, judge
 from mqs_flight.analysis.losses import Loss, losses
 from mqs_flight.analysis.spacing import Nearest, Swarm, on_one_clock, room_clearance, separation
 from mqs_flight.analysis.spans import ALWAYS, Span, phase_spans, recorded_span
-from mqs_flight.analysis.wording import Words, counted
+from mqs_flight.analysis.wording import Words
 from mqs_flight.model.record import FlightRecord, Phase
+from mqs_flight.model.text import counted
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from typing import Any
 
 from mqs_flight.analysis import wording
 from mqs_flight.analysis.wording import Words
+from mqs_flight.model.text import counted
 
 Summary = Mapping[str, Any]
 ENDINGS = ("withdraw", "divert", "land-all", "home", "cut", "lost")  # actions after which a mission is not flown whole
@@ -28,7 +29,7 @@ def alarms(summary: Summary) -> list[str]:
         found.insert(0, f"{words.drones(unnoticed)} crashed in the mock, unnoticed by the station")
     if truth.get("collisions"):
         closest = contacts(summary)
-        found.append(f"the mock had {wording.counted(truth['collisions'], 'collision')}")
+        found.append(f"the mock had {counted(truth['collisions'], 'collision')}")
         found[-1] += f": {closest[0]}" if closest else ""
     return found
 
@@ -55,7 +56,7 @@ def deviation_sentence(summary: Summary, part: Summary | None = None) -> str:
     if deviation is None:
         if part["verdict"] != "no-bound":
             return "δ could not be judged"
-        bodies = wording.counted(len(summary["drones"]), "body", "bodies")
+        bodies = counted(len(summary["drones"]), "body", "bodies")
         return f"{bodies} tracked, with no reference to judge against"
     text = f"{words.drone(worst['drone'])} strayed most, by {wording.length(deviation)} {words.at(worst['t_s'])}"
     if delta is None:
@@ -100,6 +101,8 @@ def _ending(summary: Summary) -> list[str]:
         return []
     words = Words.of_summary(summary)
     when = "" if verb == "refused" else f" {words.at(event['t_s'])}"
+    if verb != "refused" and wording.tells_of_its_drone(event["drone"], event["kind"], event["detail"]):
+        return [f"the flight was {verb}{when}: {words.drone(event['drone'])} {event['detail']}"]
     who = " by the operator" if event["kind"] == "operator" else ""
     who = who or (f" because of {words.drone(event['drone'])}" if event["drone"] else "")
     return [f"the flight was {verb}{when}{who}: {event['detail'] or event['kind']}"]

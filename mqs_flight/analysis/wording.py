@@ -33,13 +33,14 @@ def drones(ids: Iterable[int]) -> str:
     return f"drone{'s' * (len(numbers) > 1)} {listed(numbers)}"
 
 
-def counted(number: int, one: str, many: str = "") -> str:
-    return f"{number} {one if number == 1 else many or one + 's'}"
-
-
 def sentence(text: str) -> str:
     """With a capital, unless it begins with a symbol, and a full stop."""
     return (text[:1].upper() if text[:1].isascii() else text[:1]) + text[1:].rstrip(".") + "."
+
+
+def tells_of_its_drone(drone: int | None, kind: str, detail: str) -> bool:
+    """Whether the detail of an event in the air can follow the drone's name, as `is seen again` can."""
+    return bool(drone and detail) and kind != "operator"
 
 
 def flight_name(record: FlightRecord) -> str:

@@ -6,6 +6,7 @@ from typing import NoReturn
 import typer
 
 from mqs_flight.cli.terminal import Terminal
+from mqs_flight.model.text import counted
 from mqs_flight.workflows.analysing import REPORT_NAME, exit_status, verdict_lines
 from mqs_flight.workflows.output import Result
 
@@ -17,7 +18,7 @@ def conclude(terminal: Terminal, files: Result, findings: Sequence[str] = ()) ->
     if truth := files.summary.get("truth"):
         crashed = f", crashed: {' '.join(map(str, truth['crashed']))}" if truth["crashed"] else ""
         landed = f"{len(truth['landed'])} of {len(files.summary['drones'])} landed"
-        terminal.say(f"  in the mock: {landed}{crashed}, {truth['collisions']} collision(s)")
+        terminal.say(f"  in the mock: {landed}{crashed}, {counted(truth['collisions'], 'collision')}")
     for line in findings:
         terminal.say(line)
     terminal.say(f"Report: {files.folder / REPORT_NAME}")

@@ -14,6 +14,7 @@ from mqs_flight.flight.preflight.checks import Check
 from mqs_flight.flight.setup import Setup
 from mqs_flight.model.arrays import Bools, Floats, Ints
 from mqs_flight.model.record import Event, Health, Phase
+from mqs_flight.model.text import counted
 from mqs_flight.planning.radio.air_time import KEEP_ALIVE_HZ, TICK_HZ
 
 TICK_S = 1.0 / TICK_HZ
@@ -165,7 +166,8 @@ class Station:
         links = [drone.status() for drone in self.drones]
         if (errors := max(link.usb_errors for link in links)) > self._usb_errors and self.now > self._usb_told_s + 1.0:
             self._usb_errors, self._usb_told_s = errors, self.now
-            self.announce(None, "usb", "warn", f"a dongle has had {errors} USB error(s). Try another port or cable.")
+            problem = f"a dongle has had {counted(errors, 'USB error')}. Try another port or cable."
+            self.announce(None, "usb", "warn", problem)
         self._delivered.append((self.now, np.array([link.setpoints for link in links], dtype=float)))
         (then, before), (_, after) = self._delivered[0], self._delivered[-1]
         link_age, pose_age = (np.where(np.isfinite(age), age, np.nan) for age in (self.link_age, self.pose_age()))

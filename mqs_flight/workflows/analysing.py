@@ -25,6 +25,7 @@ from mqs_flight.formats.log.reader import read_log
 from mqs_flight.model.errors import InputError, RefusedError
 from mqs_flight.model.progress import Progress, silent
 from mqs_flight.model.record import FlightRecord
+from mqs_flight.model.text import counted
 from mqs_flight.workflows.output import LOG_NAME, output_folder
 from mqs_flight.workflows.reading import Reading, has_our_log, read_flight, recording_paths
 
@@ -74,10 +75,14 @@ def verdict_lines(summary: Summary) -> list[str]:
         return [
             f"{flight['label']:{width}}  {_standing(flight)}: {flight['headline']}" for flight in summary["flights"]
         ]
+    refusing = {event["kind"] for event in summary["events"] if event["action"] == "refuse"}
+    reasons = [finding["text"] for finding in summary["diagnosis"] if finding["cause"] in refusing]
+    if summary["outcome"] == "refused" and reasons and not alarms(summary):  # nothing was flown that could be judged
+        return [f"{reason} (simulated)" if summary["simulated"] else reason for reason in reasons]
     words, (first, *details) = wording.Words.of_summary(summary), verdict_sentences(summary)
     if breaches := summary["breaches"]:
         who, longest = words.drones(b["drone"] for b in breaches), max(b["duration_s"] for b in breaches)
-        details.insert(0, f"{wording.counted(len(breaches), 'breach', 'breaches')} by {who}, for up to {longest:.2f} s")
+        details.insert(0, f"{counted(len(breaches), 'breach', 'breaches')} by {who}, for up to {longest:.2f} s")
     details.append(real_sentence(summary))
     spacing = [(name, summary[f"min_{name}_m"]) for name in ("separation", "clearance")]
     details.append(", ".join(f"least {name} {wording.length(value)}" for name, value in spacing if value is not None))
@@ -104,7 +109,7 @@ def _standing(summary: Summary) -> str:
     """The verdict, with all that it must not be read without."""
     lost, virtual = len(summary.get("lost", ())), sum(drone["virtual"] for drone in summary["drones"])
     remarks = [
-        f"{wording.counted(lost, 'drone')} lost" if lost else "",
+        f"{counted(lost, 'drone')} lost" if lost else "",
         summary["outcome"] if summary["outcome"] != "completed" else "",
         "simulated" if summary["simulated"] else "",
         f"{virtual} of {len(summary['drones'])} drones virtual" if virtual else "",

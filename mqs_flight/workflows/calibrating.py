@@ -17,6 +17,7 @@ from mqs_flight.model.progress import Progress, silent
 from mqs_flight.model.record import FlightRecord
 from mqs_flight.model.settings import FlightSettings
 from mqs_flight.model.simulation import SimulationSettings
+from mqs_flight.model.text import counted
 from mqs_flight.workflows.output import output_folder
 from mqs_flight.workflows.reading import Reading, read_flight, recording_paths
 
@@ -119,7 +120,7 @@ def profile_of(record: FlightRecord, path: Path, cure: str) -> Profile:
 def _legs(record: FlightRecord, profile: Profile, window: Span, notes: list[str]) -> list[Leg]:
     notes += [f"{record.source}: {note}" for note in record.notes]
     if virtual := sum(track.virtual for track in record.tracks):
-        notes.append(f"{record.source}: {wording.counted(virtual, 'virtual drone')} left out.")
+        notes.append(f"{record.source}: {counted(virtual, 'virtual drone')} left out.")
     if record.header:
         legs = own_legs(record, record.header, profile, window)
     else:

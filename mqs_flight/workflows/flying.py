@@ -29,6 +29,7 @@ from mqs_flight.model.plan import Plan
 from mqs_flight.model.progress import Progress, silent
 from mqs_flight.model.settings import FlightSettings
 from mqs_flight.model.simulation import SimulationSettings
+from mqs_flight.model.text import counted
 from mqs_flight.planning.radio.budget import radio_budget
 from mqs_flight.sim.virtual import VirtualLab, mixed
 from mqs_flight.workflows.flight_files import fly_to_files, refuse
@@ -126,7 +127,7 @@ def _check_files(
 ) -> tuple[Setup, Plan | None, list[Check]]:
     found: list[Check] = []
     if mission and not fleet.not_crazyflies and len(fleet.drones) < mission.formation.count and not virtual:
-        short = f"{len(fleet.drones)} drone(s), but {mission.name} needs {mission.formation.count}"
+        short = f"it has {counted(len(fleet.drones), 'drone')}, but the mission needs {mission.formation.count}"
         cure = "Give --virtual, and simulated drones will take the other slots."
         found.append(Check("fleet", None, "fail", f"{short}. {cure}"))
     elif mission and not fleet.not_crazyflies:

@@ -114,10 +114,12 @@ def _fleet_lines(fleet: Fleet, findings: Findings) -> list[str]:
 
 def hover_lines(summary: dict[str, Any]) -> list[str]:
     """What was found, for a terminal."""
+    if summary["outcome"] == "refused":
+        return []
     found, lines = summary["hover"], []
     for key, label, scale, form in (
         ("mass_kg", "mass", 1e3, "{:.1f} g, as the thrust shows it"),
-        ("heading_error_deg", "heading", 1.0, "{:+.0f}° off; + means that it faces to the left of where it believes"),
+        ("heading_error_deg", "heading", 1.0, "{:+z.0f}° off; + means that it faces to the left of where it believes"),
         ("latency_s", "latency", 1e3, "{:.0f} ms"),
         ("noise_m", "noise", 1e3, "{:.2f} mm"),
     ):

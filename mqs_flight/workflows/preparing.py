@@ -20,6 +20,7 @@ from mqs_flight.model.fleet import Fleet, FleetDrone
 from mqs_flight.model.formation import LEADERS
 from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
+from mqs_flight.model.text import counted
 from mqs_flight.planning.radio.budget import best_carried, describe_budget, radio_budget
 from mqs_flight.workflows.law_process import start_law
 from mqs_flight.workflows.planning import delta_warning, fleet_profiles, mission_profile
@@ -49,9 +50,9 @@ def flying_fleet(fleet: Fleet, mission: Mission, *, virtual: bool = False, slots
         raise RefusedError("\n".join(fleet.not_crazyflies))
     fleet, have, need = _with_slots(fleet, slots, mission), len(fleet.drones), mission.formation.count
     if have < need and not virtual:
-        cure = f"Give --virtual, and simulated drones will take the other {need - have} slot(s)"
+        cure = f"Give --virtual, and simulated drones will take the other {counted(need - have, 'slot')}"
         fewer = f", or fly fewer: --set formation.followers={have - LEADERS}." if have >= LEADERS else "."
-        problem = f"lists {have} drone(s), but {mission.name} needs {need}"
+        problem = f"lists {counted(have, 'drone')}, but the mission needs {need}"
         raise InputError(problem, file=fleet.source, cure=cure + fewer)
     if have <= need:
         taken = {drone.name for drone in fleet.drones}
@@ -59,7 +60,7 @@ def flying_fleet(fleet: Fleet, mission: Mission, *, virtual: bool = False, slots
         return replace(fleet, drones=(*fleet.drones, *(FleetDrone(name, VIRTUAL_URI + name, name) for name in names)))
     flying = best_carried(mission.flight, need, fleet)
     spare = ", ".join(drone.name for drone in fleet.drones if drone not in flying)
-    note = f"{mission.name} needs only {need} drones. Take the others out of the arena: {spare}."
+    note = f"The mission needs only {need} drones. Take the others out of the arena: {spare}."
     return replace(fleet, drones=flying, notes=(*fleet.notes, note))
 
 
@@ -74,7 +75,7 @@ def _with_slots(fleet: Fleet, slots: Sequence[str], mission: Mission) -> Fleet:
     owners: dict[int, str] = {}
     for name, slot in ((drone.name, drone.slot) for drone in drones.values() if drone.slot is not None):
         if not 1 <= slot <= need or owners.setdefault(slot, name) != name:
-            why = f"which is {owners[slot]}'s" if slot in owners else f"but {mission.name} has {need}"
+            why = f"which is {owners[slot]}'s" if slot in owners else f"but the mission has {need}"
             cure = f"Give each drone a slot of its own from 1 to {need}, or none."
             raise InputError(f"{name} asks for slot {slot}, {why}", file=fleet.source, cure=cure)
     return replace(fleet, drones=tuple(drones.values()))
@@ -114,9 +115,10 @@ def software_versions() -> dict[str, str]:
 
 def setup_checks(setup: Setup, *, real: bool) -> Iterator[Check]:
     fleet, positioning = setup.real_fleet, setup.fleet.positioning
-    virtual = f" and {len(setup.fleet.drones) - len(fleet.drones)} virtual one(s)" if setup.has_virtual else ""
-    source = positioning.system + ("" if setup.onboard else f" ({positioning.tracking.replace('_', ' ')})")
-    yield Check("fleet", None, "ok", f"{len(fleet.drones)} drone(s){virtual}, positions from {source}")
+    virtual = f" and {counted(len(setup.fleet.drones) - len(fleet.drones), 'virtual one')}" if setup.has_virtual else ""
+    source = positioning.system if real or positioning.system == "mock" else f"simulated {positioning.system}"
+    source += "" if setup.onboard else f" ({positioning.tracking.replace('_', ' ')})"
+    yield Check("fleet", None, "ok", f"{counted(len(fleet.drones), 'drone')}{virtual}, positions from {source}")
     yield from (Check("fleet", None, "fail" if real else "warn", problem) for problem in fleet.unsupported)
     yield from (Check("fleet", None, "warn", note) for note in (*fleet.notes, *layout_warnings(fleet)))
     if not positioning.send_orientation and not setup.onboard:

@@ -46,7 +46,8 @@ def bundled_missions() -> list[dict[str, str | int]]:
     for name, path in bundled_files("missions").items():
         file = load_model(path, MissionFile)
         followers = file.formation.followers
-        rows.append((LEADERS + (followers if isinstance(followers, int) else len(followers)), name, file.description))
+        by_roles = LEADERS + (followers if isinstance(followers, int) else len(followers))
+        rows.append((len(file.formation.positions or ()) or by_roles, name, file.description))
     return [{"name": name, "drones": drones, "description": text} for drones, name, text in sorted(rows)]
 
 

@@ -34,6 +34,7 @@ def test_without_a_name_the_missions_are_listed():
     drones = {mission["name"]: mission["drones"] for mission in listing["missions"]}
     assert status == 0
     assert drones.items() >= {"indoor": 8, "small-lab": 4, "paper": 8, "paper-hall": 8, "swarm-24": 24}.items()
+    assert drones == {name: load_mission(name).formation.count for name in drones}
     assert all(mission["description"] for mission in listing["missions"])
 
 

@@ -9,6 +9,7 @@ from mqs_flight.analysis.diagnosis.findings import Finding
 from mqs_flight.analysis.evidence import Evidence
 from mqs_flight.analysis.losses import CRASHES
 from mqs_flight.analysis.spans import Span
+from mqs_flight.analysis.wording import tells_of_its_drone
 from mqs_flight.model.record import Event, FlightRecord, Phase, Track
 
 AFTERMATH = (*CRASHES, "deviation", "separation", "geofence")  # what any fault may lead to
@@ -76,6 +77,8 @@ def incidents(evidence: Evidence) -> Iterator[Finding]:
         first = min(events, key=lambda event: event.t_s)
         who = evidence.words.drones(_ids(events)) if first.drone else "the station"
         text = f"{who}, {evidence.words.at(first.t_s)}: {first.detail or first.action}"
+        if len(_ids(events)) == 1 and tells_of_its_drone(first.drone, first.kind, first.detail):
+            text = f"{evidence.words.at(first.t_s)}, {who} {first.detail}"
         if cause == "reboot" and first.kind != "reboot":
             text += ", and it dropped at once"
         if (back := max(_back_at(evidence, event) for event in events)) < np.inf:

@@ -47,7 +47,7 @@ def write_slots(axes: Axes, plan: Plan) -> None:
     for column in range(columns):
         text = "\n".join([f"slot{'x, m':>8}{'y, m':>8}", *lines[column * rows : (column + 1) * rows]])
         axes.text(column / columns, 0.88, text, va="top", family="monospace", size=size, linespacing=1.25)
-    hint = "Stand one drone on each slot.\nThe squares, slots 1 to 3, lead.\nCoordinates are the positioning system's."
+    hint = "Stand one drone near each slot.\nThe squares are the leaders' slots.\nThe axes are the mission's."
     axes.text(0.0, 1.0, hint, va="top", size=12)
     axes.set_axis_off()
 

@@ -21,7 +21,7 @@ from mqs_flight.analysis.report.scene import build_scene, silhouettes
 from mqs_flight.analysis.spans import phase_spans
 from mqs_flight.analysis.summary import Summary
 from mqs_flight.model.record import FlightHeader
-from mqs_flight.model.text import printable
+from mqs_flight.model.text import counted, printable
 
 MAX_ROWS = 100  # of a table; summary.json has them all
 
@@ -79,7 +79,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(metres=_metres, fixed=_fixed, counted=wording.counted, alarms=alarms)
+    environment.filters.update(metres=_metres, fixed=_fixed, counted=counted, alarms=alarms)
     environment.globals.update(svg=svg, silhouettes=silhouettes, words_of=wording.Words.of_summary)
     environment.globals.update(version=__version__, CROWD=CROWD, MAX_ROWS=MAX_ROWS, other_notes=other_notes)
     return environment

@@ -70,6 +70,6 @@ def command(
                     terminal.say(f"note: {text}")
         for line in analysing.verdict_lines(summary):
             terminal.say(line)
-        terminal.say(f"report: {folder / analysing.REPORT_NAME}")
+        terminal.say(f"Report: {folder / analysing.REPORT_NAME}")
         terminal.result(summary)
         raise typer.Exit(analysing.exit_status(summary))

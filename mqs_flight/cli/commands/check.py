@@ -16,6 +16,7 @@ from mqs_flight.cli.options import (
 )
 from mqs_flight.cli.terminal import command_terminal
 from mqs_flight.model.errors import InputError, RefusedError
+from mqs_flight.model.text import counted
 
 
 def command(
@@ -71,7 +72,7 @@ def command(
             path.write_text(json.dumps(result, indent=2) + "\n", encoding="utf-8")
         grades = [each["status"] for each in result["checks"]]
         scope = "The files" if offline else "The set-up"
-        tally = f"{grades.count('ok')} good, {grades.count('warn')} warning(s), {grades.count('fail')} failed"
+        tally = f"{grades.count('ok')} good, {counted(grades.count('warn'), 'warning')}, {grades.count('fail')} failed"
         terminal.say(f"{scope} {'passed' if result['ok'] else 'did not pass'}: {tally}.")
         terminal.result(result)
         raise typer.Exit(0 if result["ok"] else RefusedError.exit_status)

@@ -9,6 +9,7 @@ from mqs_flight.cli import recording_options as recording
 from mqs_flight.cli.options import JsonOption, OutputOption
 from mqs_flight.cli.terminal import command_terminal
 from mqs_flight.model.errors import InputError
+from mqs_flight.model.text import counted
 
 FILMS = (".mp4", ".gif", ".avi", ".mov", ".mkv", ".webm", ".m4v", ".mpg")  # a CSV of such a name would be a mistake
 
@@ -75,7 +76,8 @@ def command(
             terminal.warn("the recording is not whole, so neither is the export")
         for doubt in record.doubts:
             terminal.warn(f"{doubt}, which the export does not show")
-        terminal.say(f"Wrote {rows:,} rows of {len(record.tracks)} drone(s) to {', '.join(map(str, (path, *others)))}")
+        files = ", ".join(map(str, (path, *others)))
+        terminal.say(f"Wrote {rows:,} rows of {counted(len(record.tracks), 'drone')} to {files}")
         terminal.result(
             {
                 "output": str(path),

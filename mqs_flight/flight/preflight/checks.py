@@ -164,10 +164,9 @@ def estimate(name: str, report: Telemetry, position: Floats, quaternion: Floats)
 
 def radio_load(name: str, delivered_hz: Floats, asked_hz: Floats, delay_s: float) -> Check:
     """The rates are those of setpoints and poses."""
-    found = (
-        f"{delivered_hz[0]:.0f} of {asked_hz[0]:.0f} setpoints/s and {delivered_hz[1]:.0f} of {asked_hz[1]:.0f} "
-        f"poses/s delivered, {1e3 * delay_s:.0f} ms late"
-    )
+    kinds = zip(("setpoints", "poses"), np.minimum(delivered_hz, asked_hz), asked_hz, strict=True)
+    rates = " and ".join(f"{delivered:.0f} of {asked:.0f} {kind}/s" for kind, delivered, asked in kinds if asked)
+    found = f"{rates} delivered, {1e3 * delay_s:.0f} ms late" if rates else "it needs neither setpoints nor poses"
     if (delivered_hz < DELIVERED_SHARE * asked_hz).any() or delay_s > LONGEST_DELAY_S:
         cure = "Add a dongle, lower flight.rate_hz, or move to a quieter channel."
         return Check("radio-load", name, "fail", f"{found}. {cure}")

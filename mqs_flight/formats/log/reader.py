@@ -18,6 +18,7 @@ from mqs_flight.model.arrays import Floats, Ints
 from mqs_flight.model.compensation import Response
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.record import Event, FlightHeader, FlightRecord, Phase, Series, Track
+from mqs_flight.model.text import counted
 
 MAX_DATA_BYTES = 4 * 2**30  # of messages once unpacked: over two hours of 50 drones at 100 Hz
 _BLOCK_BYTES = 2**19  # this and the next are small enough for the processor's cache
@@ -206,7 +207,7 @@ def _defects(scan: McapScan, result: Mapping[str, Any]) -> tuple[str, ...]:
     if not result:
         defects.append("The log is cut off: it ends without the flight's outcome. All before the cut was read.")
     if scan.damaged:
-        defects.append(f"{scan.damaged} damaged part(s) of the log were skipped.")
+        defects.append(f"{counted(scan.damaged, 'damaged part')} of the log had to be skipped.")
     if result.get("dropped"):
-        defects.append(f"The disk stalled during the flight, and {result['dropped']} message(s) were not recorded.")
+        defects.append(f"The disk stalled during the flight, so the log lacks {counted(result['dropped'], 'message')}.")
     return tuple(defects)

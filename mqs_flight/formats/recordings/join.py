@@ -60,7 +60,7 @@ def _no_positions(parts: Sequence[Part]) -> InputError:
     elif any(body.reference is not None for body in part.bodies):
         why = f"it has a setpoint, but no measured position ({why})"
     cut = ", and it is cut off or damaged" if part.cut_off else ""
-    others = f", nor do the other {len(parts) - 1} file(s)" if len(parts) > 1 else ""
+    others = ", nor does any other of the files" if len(parts) > 1 else ""
     return InputError(f"holds no positions{others}: {why}{cut}", file=part.path, cure=part.cure)
 
 

@@ -9,6 +9,7 @@ from mqs_flight.formats.recordings.options import ImportOptions
 from mqs_flight.formats.recordings.part import Part, listing
 from mqs_flight.formats.recordings.tables.signals import Sheet, list_unused, read_bodies
 from mqs_flight.formats.recordings.usd_file import PERIODIC_EVENT, UsdEvent, read_usd
+from mqs_flight.model.text import counted
 
 FIRMWARE_CURE = "Log stateEstimate.x, .y and .z, and ctrltarget.x, .y and .z for a reference."
 
@@ -19,7 +20,8 @@ def import_usd(path: Path, options: ImportOptions) -> Part:
     if log.cut:
         part.cut(log.cut)
     if log.bad_checksums:
-        effect = "some values may be wrong" if log.version else f"{log.bad_checksums} block(s) were skipped"
+        skipped = f"{counted(log.bad_checksums, 'block')} had to be skipped"
+        effect = "some values may be wrong" if log.version else skipped
         part.damage(f"a checksum does not match, so {effect}")
     if log.tick_unit:
         part.state("time", f"From its steps, the log's tick was taken to count {log.tick_unit}.")

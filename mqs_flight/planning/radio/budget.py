@@ -9,6 +9,7 @@ from mqs_flight.model.fleet import Fleet, FleetDrone
 from mqs_flight.model.formation import LEADERS
 from mqs_flight.model.radio import DONGLES, NO_RADIO, RadioBudget, RadioUri, jamming, radio_uris
 from mqs_flight.model.settings import FlightSettings
+from mqs_flight.model.text import counted
 from mqs_flight.planning.radio.air_time import TICK_HZ, AirTime, Rates
 
 AMPLE_POSE_HZ = 50  # beyond this, spare air time goes to setpoints first
@@ -168,7 +169,7 @@ def describe_budget(budget: RadioBudget) -> str:
     split = ("; " if budget.other_channels else ", ").join(shares)
     link = "scheduled link (untested on hardware)" if budget.link == "scheduled" else "stock link"
     return (
-        f"{link}, {_counted(budget.radios, 'dongle')} ({split}): {rates}, "
+        f"{link}, {counted(budget.radios, 'dongle')} ({split}): {rates}, "
         f"delay {budget.delay_s * 1e3:.0f} ms, {budget.load:.0%} of air time"
     )
 
@@ -230,7 +231,7 @@ def _overload(set_up: _SetUp, rates: Rates) -> str:
     crowd = max(map(len, dongles.values()))
     cures = list(_cures(set_up)) or ["fly fewer drones"]
     return (
-        f"The radio is overloaded: with {_counted(crowd, 'drone')} on one dongle the {flight.link} link carries "
+        f"The radio is overloaded: with {counted(crowd, 'drone')} on one dongle the {flight.link} link carries "
         f"{_shortfall(set_up, rates)}. To fix it: {'; or '.join(cures)}."
     )
 
@@ -253,7 +254,7 @@ def _cures(set_up: _SetUp) -> Iterator[str]:
     if radios := _fewest_radios(set_up, GOOD_HZ) or _fewest_radios(set_up, LEAST_HZ):
         channels = ", ".join(map(str, CHANNELS[:radios]))
         where = f"2M, on channels {channels} in the fleet's URIs" if set_up.fleet.drones else f"flight.radios={radios}"
-        yield f"spread the drones evenly over {_counted(radios, 'dongle')} ({where})"
+        yield f"spread the drones evenly over {counted(radios, 'dongle')} ({where})"
     automatic = replace(set_up, flight=flight.model_copy(update={"rate_hz": "auto"}))
     if _carries(automatic, LEAST_HZ):
         yield f"set flight.rate_hz=auto, which gives {_best_rates(automatic).setpoint_hz:.0f} Hz"
@@ -267,7 +268,7 @@ def _cures(set_up: _SetUp) -> Iterator[str]:
     for real in range(len(order) - 1, 0, -1):
         fewer = tuple(uri if index in order[:real] else None for index, uri in enumerate(set_up.uris))
         if _carries(replace(set_up, uris=fewer), LEAST_HZ):
-            yield f"enable only {_counted(real, 'drone')}, and let --virtual fill the other slots"
+            yield f"enable only {counted(real, 'drone')}, and let --virtual fill the other slots"
             break
 
 
@@ -296,7 +297,3 @@ def _address_problems(set_up: _SetUp) -> Iterator[str]:
                 "other's broadcast pose for its own: change the last byte of one, with cfclient."
             )
             break
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"

@@ -12,6 +12,7 @@ from mqs_flight.flight.preflight.checks import Check
 from mqs_flight.model.arrays import Floats
 from mqs_flight.model.plan import Plan
 from mqs_flight.model.record import Event, Phase
+from mqs_flight.model.text import counted
 from mqs_flight.view.showing import Note
 from mqs_flight.view.snapshot import TRAIL_S, TRAIL_STEP_S, Snapshot
 
@@ -83,7 +84,7 @@ class Story:
         name = f"{self._plan.name}: " if self._plan else ""
         virtual = sum(sticker.virtual for sticker in self._stickers)
         text = f"{name}{'simulated, on mock hardware' if self._simulated else 'live'}"
-        text += f", with {wording.counted(virtual, 'virtual drone')}" if virtual else ""
+        text += f", with {counted(virtual, 'virtual drone')}" if virtual else ""
         if self._lost:
             return Note(f"{wording.listed([*map(self._worded, self._lost)])} ({text})", "fail")
         return Note(text, "warn" if self._simulated else "plain")

@@ -69,7 +69,7 @@ def test_a_stalled_disk_costs_a_flight_its_frames_but_not_its_time(tmp_path, dis
     log.finish("aborted")
     record = read_log(log.path)
     assert len(record.tracks[0].t) == writer.BACKLOG and record.tracks[0].t[-1] == 50.0
-    assert record.cut_off and "500 message(s) were not recorded" in record.notes[0]
+    assert record.cut_off and "the log lacks 500 messages" in record.notes[0]
     assert record.events == (Event(40.0, 1, "link", "land"),)
 
 

@@ -8,6 +8,7 @@ from mqs_flight.formats.recordings.repair import clock, lost_poses
 from mqs_flight.formats.recordings.repair.interleaving import drop_second_source
 from mqs_flight.model.arrays import Bools, Floats
 from mqs_flight.model.record import Series
+from mqs_flight.model.text import counted
 
 MAX_COORDINATE_M = 1e7  # some writers mark a lost pose with a huge number
 _Z_UP = {  # by the axis that points up: our x, y and z in the recording's axes. All are rotations.
@@ -51,7 +52,8 @@ def _blank(body: Body, part: Part, foreign: bool) -> None:
     beside = body.reference.values if body.reference is not None and body.reference.t is body.t else None
     if foreign and (zeros := lost_poses.written_as_zero(body.position, body.quaternion, beside)).any():
         _lose(body, zeros, "a pose of all zeros is lost tracking")
-        part.note(f"{body.name or 'The drone'} has {zeros.sum()} pose(s) of all zeros, which count as lost tracking.")
+        poses = counted(int(zeros.sum()), "pose")
+        part.note(f"{body.name or 'The drone'} has {poses} of all zeros, which mqs takes for lost tracking.")
 
 
 def _is_place(points: Floats) -> Bools:
@@ -107,7 +109,7 @@ def _mark_frozen(part: Part) -> None:
             longest = max(stretches, key=len)
             first = min(other.t[0] for other, _ in placed if len(other.t))
             start, end = body.t[longest[0] - 1] - first, body.t[longest[-1]] - first
-            others = f", and {len(stretches) - 1} more time(s)" if len(stretches) > 1 else ""
+            others = f", and {counted(len(stretches) - 1, 'more time')}" if len(stretches) > 1 else ""
             part.note(
                 f"The position of {body.name or 'the drone'} is frozen from {start:.2f} to {end:.2f} s{others}: "
                 "it repeats to the last digit, as when a tracker resends its last pose. That counts as lost tracking."

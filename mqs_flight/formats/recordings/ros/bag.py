@@ -17,6 +17,7 @@ from mqs_flight.formats.recordings.ros.streams import Contents, Stream, choose_c
 from mqs_flight.model.arrays import Floats
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.record import Item, Series
+from mqs_flight.model.text import counted
 
 CURE = "Record /poses, /tf or each drone's pose topic."
 _MARKS = re.compile(r"goal|initialpose|clicked_point|waypoint")  # single places, such as RViz sends
@@ -103,7 +104,7 @@ def _list_other_topics(contents: Contents, streams: Sequence[Stream], part: Part
         role, count, unreadable = ROLES.get(kind_of(full_type)), contents.counts[topic], contents.unreadable[topic]
         foreign = role in (Role.SETPOINT, Role.BATTERY) and topic not in read  # other packages use these names too
         if unreadable and not foreign:
-            part.damage(f"{unreadable} message(s) on {topic} could not be decoded")
+            part.damage(f"{counted(unreadable, 'message')} on {topic} could not be decoded")
         if topic not in read:
             unknown = role is None or foreign
             reason = "mqs does not read messages of its type" if unknown else "it holds no pose"

@@ -13,6 +13,7 @@ from mqs_flight.formats.recordings.tables.plain import find_header
 from mqs_flight.formats.recordings.tables.row_names import mended_names
 from mqs_flight.formats.text.table import Table
 from mqs_flight.model.arrays import Floats
+from mqs_flight.model.text import counted
 
 _TITLE = re.compile(r"(?:field )?transforms ?(\d+) (?:header |transform )?(.+)")
 _NUMBERS = ("stamp", *(f"translation {axis}" for axis in "xyz"), *(f"rotation {axis}" for axis in "xyzw"))
@@ -61,7 +62,7 @@ def import_tf_echo(table: Table, options: ImportOptions) -> Part:
             parent, child = name.split("\n")
             contents.add("/tf", child, parent, numbers[chosen], part)
         elif lost := np.count_nonzero(np.isfinite(numbers[chosen, 2])):
-            part.doubt(f"{lost} transform(s) have no child frame")
+            part.doubt(f"the child frame is missing from {counted(lost, 'transform')}")
     read_drones(contents, part)
     return part
 

@@ -17,6 +17,7 @@ from mqs_flight.formats.recordings.part import MAX_FILE_BYTES, Part
 from mqs_flight.formats.recordings.ros.sqlite_salvage import salvaged_rows
 from mqs_flight.formats.text.decoding import read_bytes
 from mqs_flight.model.errors import InputError
+from mqs_flight.model.text import counted
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _ROS1_MAGIC = b"#ROSBAG V2.0\n"
@@ -97,7 +98,7 @@ class BagFile:
         if not scan.whole:
             self._part.cut("its end is missing")
         if scan.damaged:
-            self._part.damage(f"{scan.damaged} part(s) of it were skipped")
+            self._part.damage(f"{counted(scan.damaged, 'part')} of it had to be skipped")
 
     def _from_sqlite(self) -> Iterator[Message]:
         last = 0

@@ -17,6 +17,7 @@ from mqs_flight.formats.recordings.usd import FIRMWARE_CURE
 from mqs_flight.formats.text.table import HEAD_ROWS, MISSING, SPACES, Table, is_number
 from mqs_flight.model.arrays import Floats
 from mqs_flight.model.errors import InputError
+from mqs_flight.model.text import counted
 
 COLUMNS_CURE = "Name the columns, as in --columns t=time,x=px,y=py,z=pz, or number them from 1."
 KNOWN_KINDS = "mqs reads its own logs, Motive, Vicon and Qualisys exports, uSD logs, ROS bags and CSV tables."
@@ -55,7 +56,7 @@ def named_columns(table: Table, part: Part) -> tuple[Sheet, Sequence[int]]:
     repeat = None if header is None else table.lines[header]
     kept = [row for row in rows if table.lines[row] != repeat and not _COMMENT.match(table.lines[row])]
     if len(kept) < len(rows):
-        part.note(f"{len(rows) - len(kept)} row(s) of comments or repeated headers were skipped.")
+        part.note(f"Comments or repeated headers were skipped, in {counted(len(rows) - len(kept), 'row')}.")
         rows = kept
     remark = header is not None and table.lines[header].startswith("#")  # which may not name the columns at all
     if not part.options.columns and (
