@@ -12,13 +12,13 @@ from mqs_flight.formats.mission import mission_file
 from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
 from mqs_flight.sim.rehearsal.rehearsal import Rehearsal
-from mqs_flight.workflows import dry_run as dry_running
-from mqs_flight.workflows import rehearsing
-from mqs_flight.workflows.analysing import AnalysisOptions, analyse_files
+from mqs_flight.workflows.flights import dry_run as dry_running
+from mqs_flight.workflows.flights.preparing import flying_fleet
+from mqs_flight.workflows.logs.analysing import AnalysisOptions, analyse_files
+from mqs_flight.workflows.missions import rehearsing
+from mqs_flight.workflows.missions.planning import make_plan, write_plan
+from mqs_flight.workflows.missions.saved_plan import plan_for
 from mqs_flight.workflows.output import Result, check_output, output_folder
-from mqs_flight.workflows.planning import make_plan, write_plan
-from mqs_flight.workflows.preparing import flying_fleet
-from mqs_flight.workflows.saved_plan import plan_for
 
 __all__ = ["Mission", "Plan", "Rehearsal", "Result", "analyze", "dry_run", "load_mission", "plan", "rehearse"]
 

@@ -4,15 +4,17 @@ import io
 import os
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from mqs_flight import __version__
 
-_NAMES = "init scale plan view rehearse sweep dry-run serve mocap check hover fly analyze export calibrate learn"
-COMMANDS = tuple(name for name in _NAMES.split() if find_spec(f"mqs_flight.cli.commands.{name.replace('-', '_')}"))
+COMMANDS = (
+    *("init", "scale", "plan", "view", "rehearse", "sweep", "dry-run", "serve"),
+    *("mocap", "check", "hover", "fly"),
+    *("analyze", "export", "calibrate", "learn"),
+)
 
 
 def _show_version(asked: bool) -> None:

@@ -7,7 +7,7 @@ import typer
 
 from mqs_flight.cli.terminal import Terminal
 from mqs_flight.model.text import counted
-from mqs_flight.workflows.analysing import REPORT_NAME, exit_status, verdict_lines
+from mqs_flight.workflows.logs.analysing import REPORT_NAME, exit_status, verdict_lines
 from mqs_flight.workflows.output import Result
 
 

@@ -11,7 +11,7 @@ from mqs_flight.model.arrays import Floats, lengths
 from mqs_flight.model.errors import InputError
 
 if TYPE_CHECKING:
-    from mqs_flight.workflows.flight_arrays import FlightArrays
+    from mqs_flight.workflows.logs.flight_arrays import FlightArrays
 
 LOG_NAME = "flight.mcap"
 
@@ -26,7 +26,7 @@ class Result:
 
     @cached_property
     def _arrays(self) -> "FlightArrays":
-        from mqs_flight.workflows.flight_arrays import flight_arrays  # slow to import, and few callers need it
+        from mqs_flight.workflows.logs.flight_arrays import flight_arrays  # slow to import, and few callers need it
 
         return flight_arrays(self.recording or self.folder / LOG_NAME)
 

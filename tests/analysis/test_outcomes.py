@@ -16,7 +16,7 @@ from mqs_flight.analysis.summary import summarise
 from mqs_flight.analysis.wording import Sticker, Words
 from mqs_flight.formats.profile_file import load_profile
 from mqs_flight.model.record import Event, Series
-from mqs_flight.workflows.analysing import exit_status, verdict_lines
+from mqs_flight.workflows.logs.analysing import exit_status, verdict_lines
 from tests.analysis.flights import START_S, bump, flown, hidden, straight_plan
 
 PLAN = straight_plan(5)

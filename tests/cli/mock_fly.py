@@ -8,7 +8,7 @@ from pathlib import Path
 
 from mqs_flight.cli.main import main
 from mqs_flight.formats.fleet.fleet_file import save_fleet
-from mqs_flight.workflows import flying
+from mqs_flight.workflows.flights import flying
 from tests.flight.stage import phase_time, staged
 
 folder, phase = Path(sys.argv[1]), sys.argv[2]

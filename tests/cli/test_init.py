@@ -17,9 +17,9 @@ from mqs_flight.planning.formation.shape import configuration
 from mqs_flight.planning.radio.budget import radio_budget
 from mqs_flight.planning.route.containment import mission_containment
 from mqs_flight.planning.scaling.arena import Room
-from mqs_flight.workflows.first_mission import first_mission
-from mqs_flight.workflows.scaling import parse_room
-from mqs_flight.workflows.starting import start_from
+from mqs_flight.workflows.missions.first_mission import first_mission
+from mqs_flight.workflows.missions.scaling import parse_room
+from mqs_flight.workflows.missions.starting import start_from
 from tests.formats.fleet.test_crazyswarm import NEW_FILES, OLD, OLD_FILES, TRACKED, load
 from tests.hardware.rig import make_fleet, radio_uris
 

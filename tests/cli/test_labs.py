@@ -10,7 +10,7 @@ from mqs_flight.cli.main import build_app
 from mqs_flight.formats.fleet.fleet_file import load_fleet
 from mqs_flight.formats.mission.mission_file import load_mission
 from mqs_flight.planning.radio.budget import radio_budget
-from mqs_flight.workflows.preparing import flying_fleet
+from mqs_flight.workflows.flights.preparing import flying_fleet
 from tests.formats.fleet.test_crazyswarm import NEW_FILES, OLD_FILES, load
 
 CAUSES = {"dfl": "big quad", "bolt": "weighs 137 g", "nokov": "stream VRPN"}

@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 from mqs_flight.cli.main import build_app
 from mqs_flight.formats.mission.mission_file import load_mission
 from mqs_flight.model.errors import InputError
-from mqs_flight.workflows.scaling import parse_room
+from mqs_flight.workflows.missions.scaling import parse_room
 
 
 def scale(*arguments):

@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 import mqs_flight as mqs
 from mqs_flight.cli.main import build_app
-from mqs_flight.workflows.sweeping import combinations
+from mqs_flight.workflows.missions.sweeping import combinations
 
 QUICK = {"planner.duration": 3, "goals.0.center": [-1.1, -0.5, 1], "goals.0.rotation_deg": 0}
 

@@ -6,9 +6,9 @@ from functools import cache
 from mqs_flight.flight.operator import Order, Unattended
 from mqs_flight.formats.mission.mission_file import load_mission
 from mqs_flight.sim.faults import parse_fault
-from mqs_flight.workflows.dry_run import MockFlight
-from mqs_flight.workflows.orders import parse_order
-from mqs_flight.workflows.planning import make_plan
+from mqs_flight.workflows.flights.dry_run import MockFlight
+from mqs_flight.workflows.flights.orders import parse_order
+from mqs_flight.workflows.missions.planning import make_plan
 
 
 @cache

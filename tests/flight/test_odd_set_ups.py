@@ -15,8 +15,8 @@ from mqs_flight.model.arena import Box
 from mqs_flight.model.fleet import Fleet, FleetDrone
 from mqs_flight.model.record import Phase
 from mqs_flight.planning.radio.budget import suggested_uris
-from mqs_flight.workflows.analysing import exit_status
-from mqs_flight.workflows.dry_run import dry_run
+from mqs_flight.workflows.flights.dry_run import dry_run
+from mqs_flight.workflows.logs.analysing import exit_status
 from tests.flight.stage import Script, failures, flown, lost, planned, responses, staged
 
 EVERYONE = [1, 2, 3, 4]

@@ -7,9 +7,9 @@ import pytest
 
 from mqs_flight.model.arrays import lengths
 from mqs_flight.model.errors import InputError
-from mqs_flight.workflows.analysing import exit_status
-from mqs_flight.workflows.dry_run import dry_run
-from mqs_flight.workflows.orders import parse_order
+from mqs_flight.workflows.flights.dry_run import dry_run
+from mqs_flight.workflows.flights.orders import parse_order
+from mqs_flight.workflows.logs.analysing import exit_status
 from tests.flight.stage import flown, lost, phase_time, planned, staged, trace
 
 

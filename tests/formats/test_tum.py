@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from mqs_flight.analysis.judgement import Criteria, judge
 from mqs_flight.formats.recordings.load import load_recording
 from mqs_flight.model.errors import InputError
-from mqs_flight.workflows.exporting import export_recording
+from mqs_flight.workflows.logs.exporting import export_recording
 from tests.formats.log.flights import write_flight
 from tests.formats.recordings import fixtures
 

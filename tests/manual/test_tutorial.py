@@ -23,9 +23,9 @@ from mqs_flight.model.simulation import SimulationSettings
 from mqs_flight.sim.lab import Lab
 from mqs_flight.sim.testbed import VirtualClock
 from mqs_flight.view.page import watching as page
-from mqs_flight.workflows import flying
+from mqs_flight.workflows.flights import flying
+from mqs_flight.workflows.flights.mock_hardware import MockHardware
 from mqs_flight.workflows.mocap import watching as mocap
-from mqs_flight.workflows.mock_hardware import MockHardware
 from tests.manual.pages import ROOT, blocks
 
 TUTORIAL = ROOT / "docs/tutorial.md"

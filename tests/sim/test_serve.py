@@ -25,7 +25,7 @@ from mqs_flight.formats.mission.mission_file import load_mission
 from mqs_flight.hardware.clock import WallClock
 from mqs_flight.hardware.mocap.sources import open_poses
 from mqs_flight.model.errors import InputError, RefusedError
-from mqs_flight.workflows.serving import serve_mission
+from mqs_flight.workflows.flights.serving import serve_mission
 from tests.hardware.waiting import STUCK_S, eventually
 
 MISSION = """

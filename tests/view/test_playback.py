@@ -11,8 +11,8 @@ from mqs_flight.model.errors import InputError
 from mqs_flight.model.record import Event
 from mqs_flight.view.playback import RecordPlayback
 from mqs_flight.view.snapshot import GREEN, GREY, RED, deviation_colours
-from mqs_flight.workflows import previewing
-from mqs_flight.workflows.previewing import Preview
+from mqs_flight.workflows.missions import previewing
+from mqs_flight.workflows.missions.previewing import Preview
 from mqs_flight.workflows.viewing import is_mission
 from tests.analysis.flights import bump, flown, hidden, straight_plan
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from mqs_flight.formats.mission.mission_file import load_mission
 from mqs_flight.model.simulation import SimulationSettings
-from mqs_flight.workflows.calibrating import CalibrationOptions, calibrate
-from mqs_flight.workflows.dry_run import dry_run
-from mqs_flight.workflows.planning import make_plan
+from mqs_flight.workflows.flights.dry_run import dry_run
+from mqs_flight.workflows.logs.calibrating import CalibrationOptions, calibrate
+from mqs_flight.workflows.missions.planning import make_plan
 from tools.benchmarks.table import row
 
 BRISK = ("small-lab", ["planner.duration=4"])

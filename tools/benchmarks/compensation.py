@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from mqs_flight.formats.mission.mission_file import load_mission
-from mqs_flight.workflows.dry_run import dry_run
-from mqs_flight.workflows.learning import learn
-from mqs_flight.workflows.planning import make_plan
-from mqs_flight.workflows.rehearsing import rehearse_plan
+from mqs_flight.workflows.flights.dry_run import dry_run
+from mqs_flight.workflows.logs.learning import learn
+from mqs_flight.workflows.missions.planning import make_plan
+from mqs_flight.workflows.missions.rehearsing import rehearse_plan
 from tools.benchmarks.planning import limited_duration, run_command
 from tools.benchmarks.table import row
 

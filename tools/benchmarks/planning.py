@@ -12,7 +12,7 @@ from pathlib import Path
 from mqs_flight.formats.mission.mission_file import load_mission
 from mqs_flight.model.errors import NoSafePlanError
 from mqs_flight.planning.planner import plan_mission
-from mqs_flight.workflows.planning import make_plan
+from mqs_flight.workflows.missions.planning import make_plan
 from tools.benchmarks.table import row
 
 DETOURS = ("indoor", "small-lab", "paper-hall", "paper")

@@ -21,8 +21,8 @@ from mqs_flight.model.settings import FlightSettings
 from mqs_flight.planning.radio.budget import radio_budget
 from mqs_flight.sim.dongle.device import MockDongle
 from mqs_flight.sim.dongle.medium import RadioMedium
-from mqs_flight.workflows.dry_run import dry_run
-from mqs_flight.workflows.planning import make_plan
+from mqs_flight.workflows.flights.dry_run import dry_run
+from mqs_flight.workflows.missions.planning import make_plan
 from tests.hardware.rig import TICK_S, make_fleet, radio_uris
 from tests.hardware.stock.usb_lab import plugged_in
 from tests.sim.dongle.traffic import POSE, Air, ListeningLab, Traffic

@@ -90,8 +90,8 @@ def speed(simulator, count, seconds=SECONDS):
 def rehearsals():
     """Seconds, megabytes, and how many runs held δ."""
     from mqs_flight.formats.mission.mission_file import load_mission
-    from mqs_flight.workflows.planning import make_plan
-    from mqs_flight.workflows.rehearsing import rehearse_plan
+    from mqs_flight.workflows.missions.planning import make_plan
+    from mqs_flight.workflows.missions.rehearsing import rehearse_plan
 
     mission = load_mission("indoor")
     plan, began = make_plan(mission), time.perf_counter()

@@ -17,8 +17,8 @@ from mqs_flight.formats.log.writer import LogWriter
 from mqs_flight.formats.mission.mission_file import load_mission
 from mqs_flight.hardware.interpreter import hasten_switching
 from mqs_flight.model.record import Phase
-from mqs_flight.workflows.dry_run import MockFlight
-from mqs_flight.workflows.planning import make_plan
+from mqs_flight.workflows.flights.dry_run import MockFlight
+from mqs_flight.workflows.missions.planning import make_plan
 from tools.benchmarks.table import row
 
 LONG_FLIGHT_S = 600

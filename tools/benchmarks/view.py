@@ -25,8 +25,8 @@ from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
 from mqs_flight.model.record import Phase
 from mqs_flight.view.live.feed import live_view
-from mqs_flight.workflows.dry_run import MockFlight
-from mqs_flight.workflows.planning import make_plan
+from mqs_flight.workflows.flights.dry_run import MockFlight
+from mqs_flight.workflows.missions.planning import make_plan
 from tests.analysis.flights import straight_plan
 from tests.view.browser import chromium, visit
 from tests.view.statuses import status_of

@@ -12,7 +12,7 @@ from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
 from mqs_flight.planning.radio.budget import radio_budget, suggested_uris
 from mqs_flight.sim.faults import KINDS
-from mqs_flight.workflows.planning import make_plan
+from mqs_flight.workflows.missions.planning import make_plan
 
 SHORT_MOCAP, LONG_MOCAP, LINKS = "mocap out for all, up to 1 s", "mocap out for all, 1 to 2 s", "links out, up to 0.8 s"
 ONE_FAULT, ORDER, TWO_FAULTS = "one fault on one drone", "one order", "two faults at once"

@@ -18,9 +18,9 @@ from mqs_flight.model.mission import Mission
 from mqs_flight.model.plan import Plan
 from mqs_flight.model.record import Frame, Health
 from mqs_flight.sim.faults import Fault, parse_fault
-from mqs_flight.workflows.analysing import exit_status
-from mqs_flight.workflows.dry_run import MockFlight
-from mqs_flight.workflows.orders import parse_order
+from mqs_flight.workflows.flights.dry_run import MockFlight
+from mqs_flight.workflows.flights.orders import parse_order
+from mqs_flight.workflows.logs.analysing import exit_status
 from tools.faults.cases import LINKS, LONG_MOCAP, SHORT_MOCAP, Case
 
 REACTION_S = 0.4  # to see that a drone is in trouble, send a setpoint, tilt, and begin to move

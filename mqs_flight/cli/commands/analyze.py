@@ -51,8 +51,8 @@ def command(
         from mqs_flight.analysis.accounts import account_lines, other_notes
         from mqs_flight.analysis.judgement import Criteria
         from mqs_flight.analysis.spans import parse_window
-        from mqs_flight.workflows import analysing
-        from mqs_flight.workflows.reading import Reading, Reference
+        from mqs_flight.workflows.logs import analysing
+        from mqs_flight.workflows.logs.reading import Reading, Reference
 
         imports = recording.import_options(columns, units, up, time_unit, rate, body, topic)
         reference = Reference(tuple(plan or ()), offset, tuple(pair or ()), time_scale, relative, reverse)

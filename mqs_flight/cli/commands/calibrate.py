@@ -44,8 +44,8 @@ def command(
     """
     with command_terminal(as_json) as terminal:
         from mqs_flight.analysis.spans import parse_window
-        from mqs_flight.workflows.calibrating import CalibrationOptions, calibrate, calibration_lines
-        from mqs_flight.workflows.reading import Reading, Reference
+        from mqs_flight.workflows.logs.calibrating import CalibrationOptions, calibrate, calibration_lines
+        from mqs_flight.workflows.logs.reading import Reading, Reference
 
         imports = recording.import_options(columns, units, up, time_unit, rate, body, topic)
         reading = Reading(imports, Reference(tuple(plan or ()), offset, tuple(pair or ()), time_scale, relative))

@@ -44,7 +44,7 @@ def command(
         from mqs_flight.cli.keys import input_is_keyboard
         from mqs_flight.formats.fleet.fleet_file import load_fleet
         from mqs_flight.formats.mission.mission_file import load_mission
-        from mqs_flight.workflows.flying import check
+        from mqs_flight.workflows.flights.flying import check
         from mqs_flight.workflows.output import output_folder
         from mqs_flight.workflows.viewing import View
 

@@ -55,7 +55,7 @@ def command(
         from mqs_flight.cli.verdict import conclude
         from mqs_flight.formats.fleet.fleet_file import load_fleet
         from mqs_flight.formats.mission.mission_file import load_mission
-        from mqs_flight.workflows.dry_run import dry_run
+        from mqs_flight.workflows.flights.dry_run import dry_run
         from mqs_flight.workflows.viewing import View
 
         page = View(view_port, terminal.say, terminal.warn) if view or view_port is not None else None

@@ -51,13 +51,13 @@ def command(
         from mqs_flight.analysis.accounts import accounts_data
         from mqs_flight.formats.export import COLUMNS
         from mqs_flight.formats.tum import TUM_COLUMNS
-        from mqs_flight.workflows.exporting import export_recording
-        from mqs_flight.workflows.reading import Reading, Reference
+        from mqs_flight.workflows.logs.exporting import export_recording
+        from mqs_flight.workflows.logs.reading import Reading, Reference
 
         options = recording.import_options(columns, units, up, time_unit, rate, body, topic)
         reference = Reference(tuple(plan or ()), offset, tuple(pair or ()), time_scale, relative, reverse)
         if output and output.suffix.lower() in FILMS:
-            from mqs_flight.workflows.filming import Cut, export_film
+            from mqs_flight.workflows.logs.filming import Cut, export_film
 
             film = export_film(
                 logs, output, Reading(options, reference), delta, Cut(start, end, speed), terminal.progress

@@ -44,7 +44,7 @@ def command(
         from mqs_flight.cli.verdict import conclude
         from mqs_flight.formats.fleet.fleet_file import load_fleet
         from mqs_flight.formats.mission.mission_file import load_mission
-        from mqs_flight.workflows.flying import fly
+        from mqs_flight.workflows.flights.flying import fly
         from mqs_flight.workflows.viewing import View
 
         page = View(view_port, terminal.say, terminal.warn) if view or view_port is not None else None

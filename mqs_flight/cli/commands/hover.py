@@ -28,7 +28,7 @@ def command(
         from mqs_flight.cli.console import Console
         from mqs_flight.cli.verdict import conclude
         from mqs_flight.formats.fleet.fleet_file import load_fleet
-        from mqs_flight.workflows.hovering import hover, hover_lines
+        from mqs_flight.workflows.flights.hovering import hover, hover_lines
 
         console = Console(terminal, None, ask=not (yes or dry), live=not dry)
         options = {"overrides": overrides or (), "faults": fault or ()}

@@ -36,13 +36,13 @@ def command(
     with command_terminal(as_json) as terminal:
         from mqs_flight.formats.fleet.fleet_file import load_fleet
         from mqs_flight.formats.fleet.notes import HOW_TO_OVERRIDE
-        from mqs_flight.workflows.starting import start_fleet, start_from, start_in_room
+        from mqs_flight.workflows.missions.starting import start_fleet, start_from, start_in_room
 
         own, folder = load_fleet(fleet) if fleet else None, output or Path()
         facts: dict[str, object] = {}
         remark, flags = "", ""
         if room is not None:
-            from mqs_flight.workflows.scaling import parse_room
+            from mqs_flight.workflows.missions.scaling import parse_room
 
             real = drones if drones is not None else len(own.drones) if own else 4
             start = start_in_room(name or "mission", parse_room(room), real, folder, own, terminal.progress)
@@ -78,7 +78,7 @@ def command(
 
 
 def _list_missions(terminal: Terminal) -> None:
-    from mqs_flight.workflows.starting import bundled_missions
+    from mqs_flight.workflows.missions.starting import bundled_missions
 
     missions = bundled_missions()
     width = max(len(str(mission["name"])) for mission in missions) + 1

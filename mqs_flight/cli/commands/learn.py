@@ -21,7 +21,7 @@ def command(
     Example: mqs learn runs/first runs/second runs/third -o learnt
     """
     with command_terminal(as_json) as terminal:
-        from mqs_flight.workflows.learning import learn, learning_lines
+        from mqs_flight.workflows.logs.learning import learn, learning_lines
 
         summary = learn(logs, output, terminal.progress)
         for note in summary["notes"]:

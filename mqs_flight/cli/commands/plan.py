@@ -32,9 +32,15 @@ def command(
         from mqs_flight.formats.plan.plan_file import (
             plan_summary,  # after the reading, so that a mistake is told at once
         )
+        from mqs_flight.workflows.flights.preparing import flying_fleet
+        from mqs_flight.workflows.missions.planning import (
+            delta_warning,
+            make_plan,
+            plan_lines,
+            write_curves,
+            write_plan,
+        )
         from mqs_flight.workflows.output import check_output, output_folder
-        from mqs_flight.workflows.planning import delta_warning, make_plan, plan_lines, write_curves, write_plan
-        from mqs_flight.workflows.preparing import flying_fleet
 
         check_output(output)
         drones = flying_fleet(drones, loaded) if drones else None

@@ -39,10 +39,10 @@ def command(
 
         loaded, drones = load_mission(mission, overrides or ()), load_fleet(fleet) if fleet else None
 
-        from mqs_flight.workflows import rehearsing  # after the reading, so that a mistake is told at once
+        from mqs_flight.workflows.flights.preparing import flying_fleet
+        from mqs_flight.workflows.missions import rehearsing  # after the reading, so that a mistake is told at once
+        from mqs_flight.workflows.missions.saved_plan import plan_for
         from mqs_flight.workflows.output import check_output, output_folder
-        from mqs_flight.workflows.preparing import flying_fleet
-        from mqs_flight.workflows.saved_plan import plan_for
 
         rehearsing.check_runs(runs, "--runs")
         check_output(output, beside_log=True)

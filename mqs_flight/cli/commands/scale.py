@@ -27,8 +27,8 @@ def command(
     """
     with command_terminal(as_json) as terminal:
         from mqs_flight.formats.mission.mission_file import load_mission
-        from mqs_flight.workflows.planning import plan_lines
-        from mqs_flight.workflows.scaling import DoesNotFit, parse_room, scale_mission
+        from mqs_flight.workflows.missions.planning import plan_lines
+        from mqs_flight.workflows.missions.scaling import DoesNotFit, parse_room, scale_mission
 
         size = parse_room(room)
         try:

@@ -37,7 +37,7 @@ def command(
 
         loaded = load_mission(mission, overrides or ())
 
-        from mqs_flight.workflows.serving import serve_mission, served_lines
+        from mqs_flight.workflows.flights.serving import serve_mission, served_lines
 
         terminal.progress("Starting the mock drones", None)
         result = serve_mission(

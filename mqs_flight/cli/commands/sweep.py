@@ -29,9 +29,9 @@ def command(
     """
     with command_terminal(as_json) as terminal:
         from mqs_flight.formats.fleet.fleet_file import load_fleet
-        from mqs_flight.workflows import sweeping
+        from mqs_flight.workflows.missions import sweeping
+        from mqs_flight.workflows.missions.rehearsing import check_runs
         from mqs_flight.workflows.output import check_output, output_folder
-        from mqs_flight.workflows.rehearsing import check_runs
 
         check_runs(runs, "--runs")
         check_output(output, beside_log=True)

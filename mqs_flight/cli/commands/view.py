@@ -52,9 +52,9 @@ def command(
         require_viser()
 
         from mqs_flight.view.page.watching import keep_showing, opened_page
-        from mqs_flight.workflows.previewing import Preview
-        from mqs_flight.workflows.reading import Reading, Reference
-        from mqs_flight.workflows.replaying import Replay
+        from mqs_flight.workflows.logs.reading import Reading, Reference
+        from mqs_flight.workflows.logs.replaying import Replay
+        from mqs_flight.workflows.missions.previewing import Preview
         from mqs_flight.workflows.viewing import is_mission
 
         imports = recording.import_options(columns, units, up, time_unit, rate, body, topic)

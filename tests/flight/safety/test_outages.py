@@ -5,8 +5,8 @@ import pytest
 
 from mqs_flight.formats.mission.mission_file import load_mission
 from mqs_flight.model.arrays import lengths
-from mqs_flight.workflows.analysing import exit_status, verdict_lines
-from mqs_flight.workflows.dry_run import dry_run
+from mqs_flight.workflows.flights.dry_run import dry_run
+from mqs_flight.workflows.logs.analysing import exit_status, verdict_lines
 from tests.flight.stage import flown, lost, phase_time, planned, responses, staged, trace
 from tools.faults.campaign import miss
 from tools.faults.cases import Lab, choose, draw

@@ -8,7 +8,7 @@ from mqs_flight.analysis.judgement import Criteria
 from mqs_flight.analysis.summary import summarise
 from mqs_flight.formats.plan.trajectory_csv import COLUMNS
 from mqs_flight.formats.recordings.options import ImportOptions
-from mqs_flight.workflows.reading import Reading, Reference, read_flight
+from mqs_flight.workflows.logs.reading import Reading, Reference, read_flight
 from tests.formats.recordings.fixtures import rows
 
 DELTA = 0.1

@@ -6,7 +6,7 @@ from pytest import approx
 
 from mqs_flight.analysis.accounts import account_lines
 from mqs_flight.model.errors import InputError
-from mqs_flight.workflows.reading import Reference
+from mqs_flight.workflows.logs.reading import Reference
 from tests.formats.recordings import fixtures
 from tests.formats.recordings.analysed import analysed, bump, line, starts, trajectory, unused, written
 

@@ -10,7 +10,7 @@ import pytest
 from mqs_flight.analysis.judgement import Criteria, judge
 from mqs_flight.formats.export import DESIGN_COLUMNS
 from mqs_flight.model.errors import InputError
-from mqs_flight.workflows.reading import Reading, Reference, read_flight
+from mqs_flight.workflows.logs.reading import Reading, Reference, read_flight
 from tests.formats.recordings.analysed import DELTA, bump, line, trajectory, written
 from tests.formats.recordings.bags import EPOCH, STORAGES, Stream, link, static, write_bag
 

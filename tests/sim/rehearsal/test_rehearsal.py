@@ -15,8 +15,8 @@ from mqs_flight.model.fleet import Fleet, FleetDrone, Positioning
 from mqs_flight.planning.radio.budget import radio_budget, suggested_uris
 from mqs_flight.sim.rehearsal.predictor import RISK, deviation_predictor, predicted_deviations, upper_bound
 from mqs_flight.sim.rehearsal.rehearsal import Rehearsal, rehearse
-from mqs_flight.workflows.dry_run import dry_run
-from mqs_flight.workflows.planning import make_plan, mission_profile
+from mqs_flight.workflows.flights.dry_run import dry_run
+from mqs_flight.workflows.missions.planning import make_plan, mission_profile
 from tests.sim.rehearsal.moves import straight_move
 
 PROFILE = load_profile("cf21-mellinger")

@@ -1,0 +1,1 @@
+"""Jobs that fly, on real or mock hardware."""

@@ -1,0 +1,1 @@
+"""Jobs that need only a mission: starting one, planning, scaling, rehearsing and sweeping it."""
