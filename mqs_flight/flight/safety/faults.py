@@ -164,7 +164,8 @@ class FaultMonitor:
     def update(self, t: float, signals: Floats) -> Bools:
         """`signals` is (len(Signal), N). Returns the faults that are news."""
         news = np.zeros_like(self.active)
-        _update(t, signals, self._signal, self._limits, *self._times, self.active, self.bits, news)
+        over_s, active_s = self._times
+        _update(t, signals, self._signal, self._limits, over_s, active_s, self.active, self.bits, news)
         return news
 
 

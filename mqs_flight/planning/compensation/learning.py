@@ -44,7 +44,8 @@ def lesson(errors: Floats, velocities: Floats, step_s: float, response: Response
         force[..., axes] = np.moveaxis(causes[..., axes], 2, -1) @ amounts
     if len(errors) > 1:
         rest = _repeating(errors - filtered(force, step_s, push), step_s) * smooth_step(from_ends / _SETTLING_S)
-        force += fade * filtered(rest, step_s, 1.0 / np.where(push == 0.0, np.inf, push), 2.0 * _BLUR_S)
+        inverse = np.divide(1.0, push, out=np.zeros_like(push), where=push != 0.0)
+        force += fade * filtered(rest, step_s, inverse, 2.0 * _BLUR_S)
     return Lesson(-force, -filtered(force, step_s, push))
 
 
@@ -104,7 +105,7 @@ def _agreed(errors: Floats, seen: np.ndarray, step_s: float) -> Floats:
     flights, found = seen.sum(axis=1), np.zeros_like(errors[:, 0])
     covers = [np.maximum(_blurred(seen.astype(float), blur_s, step_s), 1e-6) for blur_s in _BANDS_S]
     blurred = [_blurred(errors, blur_s, step_s) / cover * seen for blur_s, cover in zip(_BANDS_S, covers, strict=True)]
-    for band in map(np.subtract, blurred, [*blurred[1:], 0.0]):
+    for band in -np.diff(blurred, axis=0, append=0.0):
         mean = band.sum(axis=1) / np.maximum(flights, 1) * (flights > 1)
         noise = (
             ((band - mean[:, None]) ** 2 * seen).sum(axis=1) / np.maximum(flights * (flights - 1), 1) * (flights > 1)

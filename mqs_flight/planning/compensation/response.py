@@ -135,8 +135,8 @@ def _believed(response: Response, vertical: int, s: Spectrum, thrust: Spectrum) 
     """(3, F) the filter's position, velocity and tilt. It takes old poses for new, and unknown drag for less tilt."""
     motion = np.array([[0.0, 1.0, 0.0], [0.0, 0.0 if vertical else -response.filter_drag, 1.0], [0.0, 0.0, 0.0]])
     gains, late = _filter_gains(response, vertical, motion), np.exp(-s * response.pose_age_s)
-    inputs = np.column_stack([late, 0.0 * s, late * thrust]) @ gains.T
-    inputs[:, 2] += s * thrust  # from the gyro; for the height, from the accelerometer
+    inertial = np.outer(s * thrust, [0.0, 0.0, 1.0])  # from the gyro; for the height, from the accelerometer
+    inputs = np.column_stack([late, 0.0 * s, late * thrust]) @ gains.T + inertial
     return np.linalg.solve(s[:, None, None] * np.eye(3) - motion + gains, inputs[..., None])[..., 0].T
 
 

@@ -20,6 +20,7 @@ from mqs_flight.model.plan import Plan
 from mqs_flight.model.profile import PID
 from mqs_flight.model.progress import Progress
 from mqs_flight.model.record import FlightRecord, Phase
+from mqs_flight.model.text import counted
 from mqs_flight.planning.compensation.response import Spectrum, filtered, response_of, transfers
 from mqs_flight.sim.faults import parse_fault
 from mqs_flight.workflows.logs.calibrating import profile_of
@@ -128,7 +129,7 @@ def _trial(record: FlightRecord, compensation: Compensation, notes: list[str]) -
             return None
         notes.append(f"{record.source}: only the first {used_s:.1f} s count; {why}.")
     if header.virtual:
-        notes.append(f"{record.source}: nothing is learnt from its {len(header.virtual)} virtual drone(s).")
+        notes.append(f"{record.source}: nothing is learnt from its {counted(len(header.virtual), 'virtual drone')}.")
     steps = max(min(math.ceil(plan.duration / STEP_S), MOST_ROWS // plan.formation.count), 4)
     times = np.linspace(0.0, plan.duration, steps + 1)
     at = times + clock.t[0] - clock.values[0]

@@ -23,6 +23,7 @@ from mqs_flight.model.plan import Plan
 from mqs_flight.model.profile import FILTER_DRAG_PROTOCOL, LEE, LEE_PROTOCOL, Profile
 from mqs_flight.model.progress import Progress, silent
 from mqs_flight.model.radio import RadioBudget
+from mqs_flight.model.text import counted
 from mqs_flight.planning.compensation.shaper import expected_uploads
 from mqs_flight.planning.motion.duration_search import NoDurationError
 from mqs_flight.planning.planner import plan_mission
@@ -178,7 +179,7 @@ def plan_lines(plan: Plan) -> list[str]:
             f"speed ≤ {certificate.max_speed_m_s:.2f} m/s, acceleration ≤ {certificate.max_acceleration_m_s2:.2f} m/s²"
         )
     if plan.compensation:
-        learnt = f", and by {plan.compensation.rounds} round(s) of learning" * bool(plan.compensation.rounds)
+        learnt = f", and by {counted(plan.compensation.rounds, 'round')} of learning" * bool(plan.compensation.rounds)
         rows["commands"] = f"shaped against drag, lag and latency{learnt}"
     if plan.radio:
         rows["radio"] = describe_budget(plan.radio)

@@ -61,7 +61,7 @@ def import_tf_echo(table: Table, options: ImportOptions) -> Part:
         if name:
             parent, child = name.split("\n")
             contents.add("/tf", child, parent, numbers[chosen], part)
-        elif lost := np.count_nonzero(np.isfinite(numbers[chosen, 2])):
+        elif lost := int(np.isfinite(numbers[chosen, 2]).sum()):
             part.doubt(f"the child frame is missing from {counted(lost, 'transform')}")
     read_drones(contents, part)
     return part
