@@ -12,7 +12,7 @@ from mqs_flight.flight.preflight.checks import Check
 from mqs_flight.model.record import Event, Phase
 from mqs_flight.model.text import printable
 
-BAR_CELLS, BAR_OVER_CELLS = 16, 4  # up to δ, and beyond
+BAR_CELLS, BAR_OVER_CELLS = 14, 4  # up to δ, and beyond
 STATE_STYLES = {  # of those in trouble
     **dict.fromkeys(("straying", "coasting", "silent", "rejoining"), "yellow"),
     **dict.fromkeys(("descending", "descending blind"), "red"),

@@ -112,7 +112,7 @@ def test_calibration_leaves_virtual_drones_out():
     record, delays = flight(virtual=(2, 5)), {"link_delay_s": Series(np.zeros(1), np.full(1, 0.005))}
     record = replace(record, tracks=tuple(replace(track, channels=delays) for track in record.tracks))
     legs = own_legs(record, record.header, load_profile("cf21-mellinger"), ALWAYS)
-    assert [leg.name for leg in legs] == ["kite", "7", "swift"]
+    assert [leg.name for leg in legs] == ["kite", "7"]  # the real leaders
 
 
 def labels(*changes):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mqs_flight.flight import loop, mission, supervisor
+from mqs_flight.flight import loop, phases, supervisor
 from mqs_flight.flight.operator import Order
 from mqs_flight.flight.ports import Request
 from mqs_flight.flight.preflight import checks, procedure
@@ -92,9 +92,9 @@ def test_without_a_console_only_a_second_ctrl_c_ends_the_last_resort(first, seco
 
 
 def test_an_order_given_just_after_consent_arms_nothing(monkeypatch):
-    script, chart = Script(), mission.LandingChart
+    script, chart = Script(), phases.LandingChart
     monkeypatch.setattr(
-        mission, "LandingChart", lambda *given: (setattr(script, "ordered", Order.LAND), chart(*given))[1]
+        phases, "LandingChart", lambda *given: (setattr(script, "ordered", Order.LAND), chart(*given))[1]
     )
     flight = staged()
     assert flown(flight, script)[0].outcome == "refused"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mqs_flight.flight.guidance.setpoints import Guidance
+from mqs_flight.flight.guidance.setpoints import OFFSET_SPEEDS, Guidance
 from mqs_flight.flight.preflight.slots import SLOW_FLIGHT_ERROR_M
 from mqs_flight.flight.safety.avoidance import Airspace
 from mqs_flight.flight.safety.landing_sites import LandingChart, Site, nearest_site
@@ -12,6 +12,7 @@ from mqs_flight.model.arrays import Bools, Floats, lengths
 
 SINK_SPEED, TOUCH_DOWN_SPEED = 0.5, 0.25  # m/s; the second from FLARE_M above the height at which the drone stood
 FLARE_M = 0.4
+SKIDDING_SPEED = 0.35  # m/s: the most at which a drone moves sideways in the flare, where it may meet the floor
 BLIND_SINK_SPEED = 0.6  # quick, since dead reckoning decays, yet soft enough to meet the floor at any moment
 SINKING_S = 1.8  # of the route that a drone covers while it sinks under the formation and brakes
 PATIENCE_S = 1.5  # for free floor to come under its slot; after that it leaves the route to find some
@@ -79,7 +80,9 @@ class Descents:
                 guidance.goals[index, 2] = FAR_DOWN_M
         low = positions[:, 2] < self._ground_z + FLARE_M
         sinking = np.where(blind, BLIND_SINK_SPEED, np.where(low, TOUCH_DOWN_SPEED, SINK_SPEED))
-        np.copyto(guidance.speeds[:, 1], sinking, where=guidance.goals[:, 2] < 0.0)
+        down = guidance.goals[:, 2] < 0.0
+        np.copyto(guidance.speeds[:, 1], sinking, where=down)
+        guidance.speeds[:, 0] = np.where(down & low, SKIDDING_SPEED, OFFSET_SPEEDS[0])
 
     def _must_leave(self, index: int, way: _Way, t: float, chart: LandingChart | None) -> bool:
         """A drone keeps its slot while it sinks under the formation, so that nobody runs into it."""

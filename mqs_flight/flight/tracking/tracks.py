@@ -44,7 +44,7 @@ class Tracks:
         self._attitude_s = np.full(count, -np.inf)  # when `quaternion` was measured
         self._doubted = np.full((count, 4), np.nan)  # the newest rejected attitude
         self._doubted_s = np.full(count, np.inf)  # since when the rejected attitudes have agreed with each other
-        self._unseen_turn = np.zeros(count, dtype=np.bool_)  # the rejections began after a gap
+        self._may_have_turned = np.zeros(count, dtype=np.bool_)  # the rejections began after a gap, or on the floor
 
     def absorb(self, sighting: Sighting) -> None:
         """Believe the positions. Attitudes that cannot be believed are blanked in `sighting`."""
@@ -52,7 +52,7 @@ class Tracks:
         _absorb_positions(t, positions, self.position, self.velocity, self.seen_s, self._lowest_m)
         _absorb_attitudes(
             t, positions, quaternions, self.quaternion, self.flipped,
-            self._lowest_m, self._attitude_s, self._doubted, self._doubted_s, self._unseen_turn,
+            self._lowest_m, self._attitude_s, self._doubted, self._doubted_s, self._may_have_turned,
         )  # fmt: skip
 
 
@@ -110,7 +110,7 @@ def _absorb_attitudes(
     attitude_s: Floats,
     doubted: Floats,
     doubted_s: Floats,
-    unseen_turn: Bools,
+    may_have_turned: Bools,
 ) -> None:
     """An attitude that jumps is rejected until it proves steady.
 
@@ -126,13 +126,13 @@ def _absorb_attitudes(
         believed = abs(norm - 1.0) < 0.05
         if believed and abs(agreement) < FLIP_COSINE:
             if doubted_s[drone] == math.inf:
-                unseen_turn[drone] = t - attitude_s[drone] > UNSEEN_TURN_S
+                on_floor = positions[drone, 2] < lowest[drone] + ALOFT_M
+                may_have_turned[drone] = on_floor or t - attitude_s[drone] > UNSEEN_TURN_S
             if doubted_s[drone] == math.inf or abs(steadiness) < FLIP_COSINE:
                 doubted_s[drone] = t
             for part in range(4):
                 doubted[drone, part] = seen[drone, part]
-            possible = unseen_turn[drone] or positions[drone, 2] < lowest[drone] + ALOFT_M
-            believed = possible and t - doubted_s[drone] >= STEADY_S
+            believed = may_have_turned[drone] and t - doubted_s[drone] >= STEADY_S
         flipped[drone] = not believed and not math.isnan(norm)
         for part in range(4):
             seen[drone, part] = seen[drone, part] / math.sqrt(norm) if believed else math.nan

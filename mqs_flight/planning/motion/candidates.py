@@ -43,7 +43,7 @@ class Drafts:
         """The fastest motion in slow motion: speed falls with the duration, and acceleration with its square."""
         return self.fastest.lasting(moving_s) if self.fastest.moving_s else self.fastest
 
-    def paced(self, moving_s: float, acceleration: float) -> Curves | None:
+    def paced(self, moving_s: float, acceleration: float, spare: float = _FITTING_SPARE) -> Curves | None:
         """With this acceleration, at the least speed that takes this time. None if the limits or the memory forbid it.
 
         A high acceleration gives an even, low speed, which suits an error that is a lag. A low one suits an error that
@@ -54,7 +54,7 @@ class Drafts:
         @cache
         def spare_s(log_speed: float, log_acceleration: float) -> float:
             moves = self.motion.moves(Pace(math.exp(log_speed), math.exp(log_acceleration)))
-            return _FITTING_SPARE * moving_s - sum(move.duration for move in moves if move.group != HOLD)
+            return spare * moving_s - sum(move.duration for move in moves if move.group != HOLD)
 
         speed = math.log(peaks(self.fastest.points, self.fastest.durations, self.mission.formation)[0].max())
         push, most = math.log(acceleration), math.log(min(acceleration * RUNG, self.limits.acceleration))
@@ -71,7 +71,11 @@ class Drafts:
             curves = self._curves(Pace(math.exp(speed), math.exp(push)))
         except NoSafePlanError:
             return None
-        return curves.lasting(moving_s) if curves.moving_s <= moving_s else None
+        if curves.moving_s <= moving_s:
+            return curves.lasting(moving_s)
+        # The polynomials overshoot a limit, and so had to be slowed. One more try leaves that much more time to spare.
+        needed = spare * _FITTING_SPARE * moving_s / curves.moving_s
+        return self.paced(moving_s, acceleration, needed) if spare == _FITTING_SPARE else None
 
     def plan(self, curves: Curves) -> Plan:
         """Without a certificate."""

@@ -33,7 +33,7 @@ def test_a_drone_behind_an_obstacle_or_beside_another_is_named_with_its_slot():
     placed = assign(standing, plan)
     failed = {
         c.drone: c.message
-        for c in checks.placement(placed, [f"cf{i}" for i in placed.order], plan)
+        for c in checks.placement(placed, [f"cf{i}" for i in placed.order], plan, np.ones(8, bool))
         if c.status == "fail"
     }
     assert "from an obstacle" in failed["cf2"]

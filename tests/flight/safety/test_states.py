@@ -32,7 +32,10 @@ def test_every_row_is_taken_from_each_of_its_states_for_each_of_its_causes(row):
     for state in row.states:
         for cause in row.any_of or [None]:
             needed = {*row.given, *([] if cause is None else [cause])}
-            assert transition(state, bits(*needed)) == (row, cause)
+            if state == DroneState.REJOINING and C.OFF_SLOT not in row.unless:
+                assert transition(state, bits(*needed, C.OFF_SLOT)) == (row, cause)  # or else it has rejoined
+            else:
+                assert transition(state, bits(*needed)) == (row, cause)
             for changed in [*(needed | {veto} for veto in row.unless), *(needed - {each} for each in needed)]:
                 move = transition(state, bits(*changed))
                 assert move is None or move[0] is not row

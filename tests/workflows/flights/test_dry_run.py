@@ -104,7 +104,7 @@ def test_a_follower_inherits_its_leaders_error_times_the_coupling(coupling):
             mass = flight.lab.boards[index].controller.parameters["ctrlMel.mass"]
             flight.lab.vehicles.set_parameter(index, "ctrlMel.mass", mass + 0.006)
 
-    flight.witness_frame = lambda frame: frame.mission_t_s > 2 and errors.append((frame.position - frame.planned)[:, 2])
+    flight.frame = lambda frame: frame.mission_t_s > 2 and errors.append((frame.position - frame.planned)[:, 2])
     flight.run(None, Script(Phase.MISSION, 0.0, mislead))
     error = np.mean(errors, axis=0)
     assert error[:3].mean() == pytest.approx(0.047, abs=0.012)
