@@ -91,7 +91,6 @@ def main() -> None:
                 f"`mqs analyze`: {kind} of {minutes:g} minutes of {DRONES} drones at 100 Hz ({log_mb:.0f} MB)",
                 f"{seconds:.1f} s ({cpu_seconds:.1f} s of CPU), {megabytes:.0f} MB; report {report_mb:.1f} MB",
                 f"`mcap`, reading without decoding: {measured('stock_reader', log)[0]:.1f} s",
-                "8 s, 650 MB" if minutes == MINUTES[-1] else "linear",
             )
 
 

@@ -41,10 +41,9 @@ def planted(folder: Path) -> None:
         found = sorted(fit[key] for fit in fits)
         default = getattr(SimulationSettings(), key)
         row(
-            f"`mqs calibrate`: `{key}` from one flight of 4 drones, {len(fits)} seeds",
+            f"`mqs calibrate`: `{key}`, truly {value:g}, from one flight of 4 drones, {len(fits)} seeds",
             f"median {found[len(found) // 2]:g}, from {found[0]:g} to {found[-1]:g}",
             "default: the airframe's" if default is None else f"default {default:g}",
-            f"planted {value:g}",
         )
 
 
@@ -60,7 +59,8 @@ def unseen(folder: Path) -> None:
                 for found in (flight["after"], flight["before"])
             )
             what = f"`{Path(flight['file']).stem}` predicted from `{Path(fitted).stem}`, RMS"
-            row(what, after, f"uncalibrated: {before}", f"recorded error {1000 * flight['rms_error_m']:.0f} mm")
+            what += f"; its recorded error is {1000 * flight['rms_error_m']:.0f} mm"
+            row(what, after, f"uncalibrated: {before}")
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from mqs_flight.workflows.flights.dry_run import dry_run
 from mqs_flight.workflows.logs.learning import learn
 from mqs_flight.workflows.missions.planning import make_plan
 from mqs_flight.workflows.missions.rehearsing import rehearse_plan
-from tools.benchmarks.planning import limited_duration, run_command
+from tools.benchmarks.planning import run_command
 from tools.benchmarks.table import row
 
 OFF, QUICK, RUNS = "flight.compensate=false", "planner.duration=8.4", 400
@@ -37,31 +37,25 @@ def spread(mission, plan, runs=RUNS):
 
 def deviations():
     plan = make_plan(load_mission("indoor", [QUICK]))
-    cases = {"`indoor` in 8.4 s: median and p99 of the worst deviation": ([], "7 and 10.5 cm")}
-    cases |= {f"The same with {name}": (keys, "no worse") for name, keys in WRONG.items()}
-    for what, (keys, target) in cases.items():
+    cases = {"`indoor` in 8.4 s: median and p99 of the worst deviation": []}
+    cases |= {f"The same with {name}": keys for name, keys in WRONG.items()}
+    for what, keys in cases.items():
         mission = load_mission("indoor", [QUICK, *(f"simulation.{key}" for key in keys)])
-        row(
-            what,
-            spread(mission, plan),
-            f"`compensate: false` {spread(mission, replace(plan, compensation=None))}",
-            target,
-        )
+        row(what, spread(mission, plan), f"`compensate: false` {spread(mission, replace(plan, compensation=None))}")
 
 
 def durations():
-    limits = f"within 3 % of {limited_duration('indoor', OFF):.2f} s, the limits alone"
-    for name, keys, target in (
-        ("indoor", [], limits),
-        ("indoor", ["planner.max_speed=3"], "no longer than that"),
-        ("indoor", ["safety.delta=0.10"], "11 s"),
-        ("indoor", ["safety.delta=0.10", "planner.max_speed=3"], "at most 2 % longer than that"),
-        ("paper-hall", [], "25 s"),
+    for name, *keys in (
+        ("indoor",),
+        ("indoor", "planner.max_speed=3"),
+        ("indoor", "safety.delta=0.10"),
+        ("indoor", "safety.delta=0.10", "planner.max_speed=3"),
+        ("paper-hall",),
     ):
         mission = load_mission(name, keys)
         plan, plain = make_plan(mission), make_plan(load_mission(name, [*keys, OFF]))
         measured = f"{plan.duration:.2f} s; {rehearse_plan(mission, plan, RUNS).within} of {RUNS} runs hold δ"
-        row(f"`{' '.join([name, *keys])}`, automatic", measured, f"`compensate: false` {plain.duration:.2f} s", target)
+        row(f"`{' '.join([name, *keys])}`, automatic", measured, f"`compensate: false` {plain.duration:.2f} s")
 
 
 def learning(folder):
@@ -79,9 +73,9 @@ def learning(folder):
         learn([flight.folder for flight in flights], saved := folder / f"round{number}")
         flights = fly(saved)
     what = "`indoor` in 8.4 s, 1.6 times the drag, 30 ms of latency: three new dry runs after three rounds of learning"
-    row(what, worst(flights), f"before learning {worst(first)}; `compensate: false` {worst(fly(None, OFF))}", "6 cm")
+    row(what, worst(flights), f"before learning {worst(first)}; `compensate: false` {worst(fly(None, OFF))}")
     seconds, cpu, megabytes = run_command("learn", *(str(flight.folder) for flight in first))
-    row("`mqs learn` on three logs", f"{seconds:.1f} s ({cpu:.1f} s of CPU), {megabytes:.0f} MB", "", "10 s, 500 MB")
+    row("`mqs learn` on three logs", f"{seconds:.1f} s ({cpu:.1f} s of CPU), {megabytes:.0f} MB")
 
 
 def main():
@@ -90,7 +84,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         learning(Path(folder))
     ours, plain = (run_command("plan", "indoor", *keys)[1] for keys in ([], ["--set", OFF]))
-    row("`mqs plan indoor`, CPU", f"{ours:.1f} s", f"`compensate: false` {plain:.1f} s", "no slower")
+    row("`mqs plan indoor`, CPU", f"{ours:.1f} s", f"`compensate: false` {plain:.1f} s")
 
 
 if __name__ == "__main__":

@@ -83,7 +83,6 @@ def main() -> None:
             f"Mock lab, CPU per simulated second: {count} drones, {packets / SECONDS:.0f} packets/s",
             f"{1e3 * min(whole):.1f} ms",
             f"the physics alone {1e3 * min(physics):.1f} ms",
-            f"under {20 * count / 8:.0f} ms",
         )
 
 

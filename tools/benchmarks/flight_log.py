@@ -107,9 +107,9 @@ def main() -> None:
         measured = (
             f"{seconds:.1f} s of processor time; {path.stat().st_size / 1e6:.0f} MB; memory grows {growth:.0f} MB"
         )
-        row(f"Logging {what}", measured, target="flat memory")
+        row(f"Logging {what}", measured)
         ours, stock = ("{:.1f} s, {:.0f} MB".format(*alone(job, path)) for job in (read_long, read_stock))
-        row(f"Reading {what} into arrays", ours, f"`mcap`, bytes only: {stock}", "about 3 s, 500 MB")
+        row(f"Reading {what} into arrays", ours, f"`mcap`, bytes only: {stock}")
         for count in (8, LARGE_SWARM):
             tick_cost(Path(name), count)
 

@@ -33,11 +33,11 @@ def main():
     free = walled_grid()
     shortest_path(free[:3, :3, :3], (0, 0, 0), START)  # compile
     seconds, length = best_of_three(lambda: shortest_path(free, START, GOAL))
-    what, target = "Grid search, 200 x 200 x 60, three walls", "4 times as fast"
+    what = "Grid search, 200 x 200 x 60, three walls"
     try:
         from skimage.graph import MCP_Geometric
     except ImportError:
-        row(what, f"{seconds:.2f} s", "scikit-image is not installed", target)
+        row(what, f"{seconds:.2f} s", "scikit-image is not installed")
         return
 
     def peer():
@@ -50,7 +50,6 @@ def main():
         what,
         f"{seconds:.2f} s, {peer_seconds / seconds:.1f} times as fast; length {length:.1f}",
         f"MCP_Geometric {peer_seconds:.2f} s; length {peer_length:.1f}, cutting corners",
-        target,
     )
 
 

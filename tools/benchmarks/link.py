@@ -126,13 +126,13 @@ def main():
     def spread(times):
         return f"{np.median(times) * 1e3:.2f} ms, p99 {np.percentile(times, 99) * 1e3:.2f} ms"
 
-    for count, target in ((8, "p99 1 ms"), (50, "p99 3 ms")):
+    for count in 8, 50:
         peer = f"bare cflib {spread(bare_cflib_ticks(count))}"
-        row(f"Adapter per tick, {count} drones, all streamed", spread(adapter_ticks(count)), peer, target)
-    row("Adapter and air per simulated second, 8 drones", f"{cpu_per_simulated_second() * 1e3:.0f} ms", "", "30 ms")
+        row(f"Adapter per tick, {count} drones, all streamed", spread(adapter_ticks(count)), peer)
+    row("Adapter and air per simulated second, 8 drones", f"{cpu_per_simulated_second() * 1e3:.0f} ms")
     for dongles in (3, 1):
         what = f"Emergency stop to the last of 8 drones, stock driver on {dongles} mock dongle(s)"
-        row(what, f"{emergency_latency(8, dongles) * 1e3:.0f} ms at worst", "", "100 ms")
+        row(what, f"{emergency_latency(8, dongles) * 1e3:.0f} ms at worst")
 
 
 if __name__ == "__main__":

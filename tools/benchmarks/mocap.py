@@ -65,7 +65,7 @@ def main() -> None:
         assert mine.markers.tolist() == [list(marker.pos) for marker in theirs.labeled_markers]
         assert mine.poses[:, :3].tolist() == [list(body.pos) for body in theirs.rigid_bodies]
         what = "Decode a NatNet {}.{} frame".format(*version) + f" of {BODIES} bodies and {MARKERS} markers"
-        row(what, cost(partial(ours, version), frames), f"natnet: {cost(partial(peer, version), frames)}", "0.5 ms")
+        row(what, cost(partial(ours, version), frames), f"natnet: {cost(partial(peer, version), frames)}")
     row(
         "The same, with the capture time, the arena's axes and the checks for frozen poses", whole_path(version, frames)
     )

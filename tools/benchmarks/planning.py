@@ -46,25 +46,25 @@ def limited_duration(name, setting):
     return plan_mission(load_mission(name, [setting]), lambda trial: 0.0).duration
 
 
-def compare(what, ours, peer_name, peer, target):
+def compare(what, ours, peer_name, peer):
     if math.isnan(peer):
-        row(what, f"{ours:.1f} s", f"{peer_name}: no duration holds δ", target)
+        row(what, f"{ours:.1f} s", f"{peer_name}: no duration holds δ")
     else:
-        row(what, f"{ours:.1f} s, {peer / ours:.2f} times quicker", f"{peer_name} {peer:.1f} s", target)
+        row(what, f"{ours:.1f} s, {peer / ours:.2f} times quicker", f"{peer_name} {peer:.1f} s")
 
 
 def main():
     run_command("plan", "indoor")  # compile
     seconds, cpu, megabytes = run_command("plan", "indoor")
     measured = f"{seconds:.1f} s ({cpu:.1f} s of CPU), {megabytes:.0f} MB"
-    row("`mqs plan indoor`, search included", measured, "", "about 3 s, under 500 MB")
+    row("`mqs plan indoor`, search included", measured)
     smooth, paper = "planner.method=smooth", "planner.method=paper"
     for what, measure in ("speed and acceleration limits", limited_duration), ("limits and δ", duration):
         for name in DETOURS:
-            compare(f"`{name}`, smooth, {what}", measure(name, smooth), "paper", measure(name, paper), "1.5 times")
+            compare(f"`{name}`, smooth, {what}", measure(name, smooth), "paper", measure(name, paper))
     for name in FOLLOWED:
         lagging = duration(name, "flight.follow=position")
-        compare(f"`{name}`, `follow: plan`", duration(name, smooth), "position", lagging, "10 times")
+        compare(f"`{name}`, `follow: plan`", duration(name, smooth), "position", lagging)
 
 
 if __name__ == "__main__":

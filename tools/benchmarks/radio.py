@@ -52,19 +52,19 @@ def flown(name, *settings):
 def dry_runs():
     scheduled_hz, scheduled = flown("indoor", "flight.link=scheduled", "flight.radios=1")
     stock = f"stock: {flown('indoor', 'flight.radios=1')[1]}; on 3 dongles: {flown('indoor')[1]}"
-    row("indoor, scheduled, 1 dongle", scheduled, stock, "100 Hz, poses 50 Hz, within")
+    row("indoor, scheduled, 1 dongle", scheduled, stock)
     if scheduled_hz:  # that stock flight is refused, so its traffic alone is measured
         air = Air(radio_uris(8), "stock", loss=0.02)
         stock_hz = min(air.fly(20, air.budget.setpoint_hz, air.budget.pose_hz, streamed=5).setpoint_hz[3:])
-        row("The same, as a multiple of stock", f"{scheduled_hz / stock_hz:.1f} x", f"{stock_hz:.1f} Hz", "10 x")
+        row("The same, as a multiple of stock", f"{scheduled_hz / stock_hz:.1f} x", f"{stock_hz:.1f} Hz")
     lossy = "simulation.packet_loss=0.2"
     scheduled = flown("indoor", "flight.link=scheduled", "flight.radios=1", lossy)[1]
-    row("indoor at 20 % loss, 1 dongle", scheduled, f"stock on 3 dongles: {flown('indoor', lossy)[1]}", "within")
-    for name, radios, target in (("swarm-24", 2, "30 Hz, within"), ("swarm-49", 3, "within")):
+    row("indoor at 20 % loss, 1 dongle", scheduled, f"stock on 3 dongles: {flown('indoor', lossy)[1]}")
+    for name, radios in ("swarm-24", 2), ("swarm-49", 3):
         scheduled, stock = (
             flown(name, f"flight.link={link}", f"flight.radios={radios}")[1] for link in ("scheduled", "stock")
         )
-        row(f"{name}, scheduled, {radios} dongles", scheduled, f"stock: {stock}", target)
+        row(f"{name}, scheduled, {radios} dongles", scheduled, f"stock: {stock}")
 
 
 @contextlib.contextmanager

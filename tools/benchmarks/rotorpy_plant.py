@@ -72,7 +72,7 @@ def main():
 
     plain = figures(flown(times, planned(SLOW_S / 2 + expected_trail(age_s))) - planned(0.0)[:, 0])
     what, first = "One drone of `indoor` on rotorpy's plant: largest deviation", errors(None)
-    row(what, figures(first), f"`compensate: false` {plain}", "no worse")
+    row(what, figures(first), f"`compensate: false` {plain}")
     learnt = lesson(first[None, :, None], planned(0.0)[:, 1:2], times[1], response).acceleration
     row("The same after one round of learning", figures(errors(learnt.repeat(plan.formation.count, axis=1))))
 

@@ -113,14 +113,14 @@ def main():
         if find_spec("crazyflow"):
             theirs = apart(speed, crazyflow, count)
             text, peer = f"{text}, {measured / theirs:.0f} times the peer", f"crazyflow {theirs:.1f}x"
-        row(f"{count} drones on circles, 500 Hz physics, Python at 100 Hz", text, peer, "10 times the peer")
+        row(f"{count} drones on circles, 500 Hz physics, Python at 100 Hz", text, peer)
     usual = speed(ours, 50)
-    row("Time for 500 drones over that for 50", f"{usual / speed(ours, 500):.1f}", "", "about 10")
-    row("Time for 100 s of flight over that for 10 s", f"{10 * usual / speed(ours, 50, 100):.1f}", "", "about 10")
+    row("Time for 500 drones over that for 50", f"{usual / speed(ours, 500):.1f}")
+    row("Time for 100 s of flight over that for 10 s", f"{10 * usual / speed(ours, 50, 100):.1f}")
     seconds, megabytes, within = apart(rehearsals)
     what = f"{REHEARSALS:,} rehearsals of `indoor`"
-    row(what, f"{seconds:.1f} s, {megabytes:.0f} MB", "", "about 30 s on two cores, under 500 MB")
-    row("Of those, within δ at the automatic duration", f"{within}", "", f"{REHEARSALS * 99 // 100}")
+    row(what, f"{seconds:.1f} s, {megabytes:.0f} MB")
+    row("Of those, within δ at the automatic duration", f"{within}")
 
 
 if __name__ == "__main__":

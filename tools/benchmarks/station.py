@@ -24,7 +24,7 @@ from tools.benchmarks.table import row
 LONG_FLIGHT_S = 600
 
 
-def tick_work(name: str, overrides: list[str], target_ms: int, folder: Path) -> None:
+def tick_work(name: str, overrides: list[str], folder: Path) -> None:
     """From waking to sleeping, on the wall clock, with cflib and the log's thread, as in a real flight.
 
     The mock lab runs while the station sleeps, so it is not counted; from take-off on it is held to real time.
@@ -49,12 +49,7 @@ def tick_work(name: str, overrides: list[str], target_ms: int, folder: Path) -> 
     log.finish(result.outcome)
     median, p99, most = 1e3 * np.percentile(work, [50, 99, 100])
     measured = f"p99 {p99:.2f} ms (median {median:.2f}, most {most:.1f}; {result.outcome})"
-    row(
-        f"Work per tick, {station.count} drones, `link: {mission.flight.link}`",
-        measured,
-        "",
-        f"p99 under {target_ms} ms",
-    )
+    row(f"Work per tick, {station.count} drones, `link: {mission.flight.link}`", measured)
 
 
 def whole_flight(folder: Path) -> None:
@@ -67,7 +62,7 @@ def whole_flight(folder: Path) -> None:
         log.finish(flight.run(log).outcome)
         seconds = time.perf_counter() - began
     measured = f"{flight.lab.time / seconds:.1f} x real time ({flight.lab.time:.0f} s in {seconds:.1f} s)"
-    row("The whole `indoor` flight, with cflib, radio and log", measured, "", "10 x")
+    row("The whole `indoor` flight, with cflib, radio and log", measured)
 
 
 class MemoryWatcher(Unattended):
@@ -91,14 +86,14 @@ def long_flight(folder: Path) -> None:
         result = flight.run(log, watcher)
     log.finish(result.outcome)
     marks = ", ".join(f"{watcher.megabytes[tenth]:.0f}" for tenth in (1, 5, 10))
-    row("Memory of an 8-drone dry run after 1, 5 and 10 minutes", f"{marks} MB ({result.outcome})", "", "flat")
+    row("Memory of an 8-drone dry run after 1, 5 and 10 minutes", f"{marks} MB ({result.outcome})")
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         whole_flight(Path(scratch))
         hasten_switching()
-        tick_work("indoor", [], 2, Path(scratch))
-        tick_work("swarm-49", ["formation.followers=47"], 5, Path(scratch))
+        tick_work("indoor", [], Path(scratch))
+        tick_work("swarm-49", ["formation.followers=47"], Path(scratch))
         if Path("/proc/self/statm").exists():
             long_flight(Path(scratch))

@@ -21,7 +21,6 @@ def main():
         f"`mqs sweep indoor`, {len(loop)} combinations of {RUNS} runs",
         f"{seconds:.1f} s ({cpu:.1f} s of CPU), {megabytes:.0f} MB",
         f"a loop over `mqs rehearse` {sum(loop):.1f} s",
-        "under 60 s",
     )
 
 

@@ -9,5 +9,5 @@ def peak_memory_mb() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
 
-def row(what: str, measured: str, peer: str = "", target: str = "") -> None:
-    print(f"| {what} | {measured} | {peer} | {target} |", flush=True)
+def row(what: str, measured: str, peer: str = "") -> None:
+    print(f"| {what} | {measured} | {peer} |", flush=True)

@@ -52,14 +52,14 @@ def summary(outcomes):
 
 
 def main():
-    for what, layout, target_ms in ("single markers", SINGLE, 1), ("four-marker layouts", FOUR, 4):
+    for what, layout in ("single markers", SINGLE), ("four-marker layouts", FOUR):
         flights = [
             Flight(seed, [layout], DRONES, outage_s, after_s=SEEN_S - 1.0) for seed, outage_s in enumerate(OUTAGES_S)
         ]
         ours = summary([fly(flight) for flight in flights])
         peer = summary([fly(replace(flight, after_s=2.0), NearestMarkers) for flight in flights])
         what = f"Tracking {DRONES} {what}: CPU time for a frame, with ghosts and an outage every {SEEN_S:.0f} s"
-        row(what, ours, f"SciPy nearest-marker tracker, first 3 s: {peer}", f"p99 under {target_ms} ms")
+        row(what, ours, f"SciPy nearest-marker tracker, first 3 s: {peer}")
 
 
 if __name__ == "__main__":

@@ -81,7 +81,6 @@ def cost_to_the_loop(browser: Browser, folder: Path) -> None:
         "p99 work per tick of `indoor`, with Chromium drawing the page on the same cores",
         f"{wall:.2f} ms, {wall / usual_wall - 1:+.0%} ({cpu:.2f} ms of CPU, {cpu / usual_cpu - 1:+.0%})",
         f"no view: {usual_wall:.2f} ms ({usual_cpu:.2f} ms of CPU)",
-        "under +10 %",
     )
 
 
@@ -109,7 +108,7 @@ def frame_rate(browser: Browser) -> None:
                 sizes += [len(message)] * (time.monotonic() > counted_from)
     rate = sum(size > FRAME_BYTES for size in sizes) / COUNTED_S
     measured = f"{rate:.1f} a second, {sum(sizes) / COUNTED_S / 1e3:.0f} kB/s"
-    row("Frames of 49 drones sent to the page", measured, f"the station gives {STATUS_HZ}", "20 or more")
+    row("Frames of 49 drones sent to the page", measured, f"the station gives {STATUS_HZ}")
 
 
 def long_log(browser: Browser, folder: Path) -> None:
@@ -129,7 +128,6 @@ def long_log(browser: Browser, folder: Path) -> None:
         f"`mqs view`: ten minutes of {analysis.DRONES} drones, until the browser shows them",
         f"{shown:.1f} s (the address after {served:.1f} s)",
         f"`mcap`, reading without decoding: {analysis.measured('stock_reader', log)[0]:.1f} s",
-        "under 10 s",
     )
 
 
@@ -143,7 +141,7 @@ def film(log: Path) -> None:
         )
         seconds, cpu = time.perf_counter() - began, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - used
         measured = f"{seconds:.1f} s ({cpu:.1f} s of CPU), {path.stat().st_size / 1e6:.1f} MB"
-        row(f"`mqs export -o {name}`, from take-off to landing", measured, "", "under 30 s")
+        row(f"`mqs export -o {name}`, from take-off to landing", measured)
 
 
 if __name__ == "__main__":
