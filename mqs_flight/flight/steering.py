@@ -10,7 +10,7 @@ from mqs_flight.flight.guidance.following import Following
 from mqs_flight.flight.guidance.setpoints import Guidance
 from mqs_flight.flight.guidance.shaping import Shaping
 from mqs_flight.flight.safety.avoidance import Airspace, Hazards, choose_sidesteps
-from mqs_flight.flight.safety.descent import Descents
+from mqs_flight.flight.safety.descent import FLARE_M, Descents
 from mqs_flight.flight.safety.landing_sites import LandingChart
 from mqs_flight.flight.safety.states import AIRBORNE, IN_FORMATION, STEERED, DroneState, among
 from mqs_flight.flight.station import TICK_S, Pace, Station
@@ -122,14 +122,15 @@ class Steering:
     def _give_way(self, states: Ints, threats: Bools, everyone: Hazards, landing: bool) -> None:
         """Real drones take no notice of virtual ones."""
         station, guidance = self._station, self.guidance
-        movable = among(states, *STEERED, DroneState.LANDING) & guidance.on_route
+        movable = among(states, *STEERED, DroneState.LANDING) & ~self.drifting
+        movable &= guidance.on_route | (everyone.position[:, 2] > guidance.ground_z + FLARE_M)
         movable &= lengths(guidance.pose_offsets[0]) < 0.05  # the best place for one that has drifted is its slot
         threats &= ~(movable & self.sidesteps.any(axis=1)) & ~self.descents.in_slot
-        nominal, chosen = guidance.nominal(station.now), np.zeros_like(self.sidesteps)
+        bases, chosen = guidance.bases(station.now, guidance.nominal(station.now)), np.zeros_like(self.sidesteps)
         for kind in (station.real, ~station.real):
             hazards = Hazards(*(column[threats & kind] for column in everyone))
             chosen += choose_sidesteps(
-                self.airspace, nominal, movable & ~threats & kind, hazards, self.sidesteps, landing
+                self.airspace, bases, movable & ~threats & kind, hazards, self.sidesteps, landing
             )
         self.sidesteps = np.where(movable[:, None], chosen, self.sidesteps * among(states, *IN_FORMATION)[:, None])
         guidance.goals[movable, :2] = chosen[movable, :2]

@@ -38,11 +38,12 @@ class Guidance:
         """(3, N, 3) position, velocity and acceleration on the route alone."""
         return self.route.state(*self.clock.read(t))
 
+    def bases(self, t: float, nominal: Floats) -> Floats:
+        return nominal if self.on_route.all() else np.where(self.on_route[:, None], nominal, self.legs.state(t))
+
     def setpoints(self, t: float, nominal: Floats) -> Floats:
         """(3, N, 3), without the follower law."""
-        if self.on_route.all():
-            return nominal + self.offsets
-        return np.where(self.on_route[:, None], nominal, self.legs.state(t)) + self.offsets
+        return self.bases(t, nominal) + self.offsets
 
     def yaws(self, t: float) -> Floats:
         return np.where(self.on_route, self.route.yaws(self.clock.read(t)[0]), self._own_yaws)

@@ -90,6 +90,13 @@ def test_a_leader_that_falls_as_the_mission_ends_is_the_first_thing_said(tmp_pat
     assert verdict_lines(summary)[0].startswith("cf1 (slot 1) was dropped by its watchdog at ")
 
 
+def test_drones_that_are_taking_off_give_way_to_a_blind_one():
+    flight = staged("mocap:1@takeoff:1.4", mission=("indoor",), seed=23208)
+    truth = flown(flight)[1]
+    assert (4, "give-way") in responses(flight, "separation")
+    assert (truth["collisions"], truth["crashed"]) == (0, [])
+
+
 def test_a_drone_over_a_table_flies_to_free_floor():
     flight = staged("battery:2@6", mission=("small-lab", *TABLE), seed=40)
     _, truth = flown(flight)
