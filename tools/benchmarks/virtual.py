@@ -22,6 +22,7 @@ def main(folder: Path) -> None:
             while not fleet.exists() and server.poll() is None:
                 time.sleep(0.1)
             fly = ["fly", MISSION, "--fleet", fleet, "--virtual", "--yes", "--json", "-o", folder / "flight"]
+            fly += ["--set", "flight.link=stock", "--set", "flight.radios=auto"]
             flight = subprocess.run([*MQS, *fly], capture_output=True, text=True, start_new_session=True, check=False)
         finally:
             server.terminate()

@@ -11,6 +11,7 @@ from mqs_flight.formats.fleet.fleet_file import load_fleet, save_fleet
 from mqs_flight.model.errors import InputError
 from mqs_flight.model.fleet import Fleet, FleetDrone, Positioning
 from mqs_flight.model.mission import Mission
+from mqs_flight.model.text import counted
 from mqs_flight.planning.formation import shape
 from mqs_flight.sim.faults import Fault, parse_fault
 from mqs_flight.sim.lab import Lab
@@ -61,8 +62,9 @@ def serve_mission(
             level_x=mission.start.center[0],
         )
         save_fleet(fleet, path)
-        say(f"Serving {len(fleet.drones)} mock drones on {server.uris[0]} to {server.uris[-1]}")
-        say(f"Their fleet file is {path}. Ctrl-C ends.")
+        span = " to ".join(dict.fromkeys((server.uris[0], server.uris[-1])))
+        say(f"Serving {counted(len(fleet.drones), 'mock drone')} on {span}")
+        say(f"The fleet file is {path}. Ctrl-C ends.")
         end_s = duration_s or math.inf
         server.run(
             lab,
