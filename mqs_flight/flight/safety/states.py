@@ -116,7 +116,7 @@ _ON_TASK = (S.PREPARING, *_MOVING, S.BRAKING, S.HOLDING)
 _ALOFT = (*_ON_TASK, S.GOING_HOME)
 _MUST_LAND = (C.STOP_ORDERED, C.LAND_ORDERED, C.REFUSED, C.LAW_FAILED, C.TOUCHING, C.STILL_SWAPPED, C.NOT_STARTED,
               C.LOOP_STALLED)
-# During an outage the swarm changes nothing: a silent leader flies on, and a blind drone drifts more when it brakes.
+# During an outage the swarm changes nothing: a silent leader flies on, and braking does not lessen blind drift.
 _WAIT = (C.OUTAGE,)
 _STOP = (S.STOPPING, Do.STOP_OVER_FREE_FLOOR, "land-all")
 
