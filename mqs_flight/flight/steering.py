@@ -61,6 +61,7 @@ class Steering:
         self.coupling: Floats = np.zeros((count, 3))  # what the follower law added to the last setpoints
         self.sidesteps: Floats = np.zeros((count, 3))
         self.planned = ground.copy()  # the route, when each drone was last seen
+        self._blind_s = np.zeros(count)  # flown unseen; it stays known of one that came down so, and may lie anywhere
         self._usable = np.zeros(count, dtype=np.bool_)
         self._gave_way = np.zeros(count, dtype=np.bool_)
         self._lead_s, self._eased_s = setpoint_lead(radio.delay_s, radio.setpoint_hz), inf
@@ -117,7 +118,8 @@ class Steering:
         seen = np.stack([poses.position + poses.velocity * (now - poses.newest_s), poses.velocity])
         supposed = (guidance.setpoints(now, guidance.nominal(now)) + guidance.pose_offsets)[:2]
         position, velocity = np.where(fresh[:, None], seen, supposed)
-        return Hazards(position, velocity, self._station.pose_age() * airborne)
+        np.copyto(self._blind_s, self._station.pose_age(), where=airborne | fresh)
+        return Hazards(position, velocity, self._blind_s)
 
     def _give_way(self, states: Ints, threats: Bools, everyone: Hazards, landing: bool) -> None:
         """Real drones take no notice of virtual ones."""

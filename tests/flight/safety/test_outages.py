@@ -97,6 +97,13 @@ def test_drones_that_are_taking_off_give_way_to_a_blind_one():
     assert (truth["collisions"], truth["crashed"]) == (0, [])
 
 
+def test_nobody_lands_where_a_blind_drone_may_have_come_down():
+    truth = flown(staged("mocap:2@3.93", "usb:1@4.26", seed=546706))[1]
+    places = np.array(truth["last_position_m"])
+    assert (truth["collisions"], truth["crashed"]) == (0, [])
+    assert np.linalg.norm(places[[0, 2, 3]] - places[1], axis=1).min() > 0.2
+
+
 def test_a_drone_over_a_table_flies_to_free_floor():
     flight = staged("battery:2@6", mission=("small-lab", *TABLE), seed=40)
     _, truth = flown(flight)
