@@ -1,5 +1,6 @@
 """Everything that is measured of one flight, computed once for the advice, the summary and the report."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -68,15 +69,18 @@ def is_simulated(record: FlightRecord) -> bool:
 def gather(record: FlightRecord, criteria: Criteria) -> Evidence:
     judgement = judge(record, criteria)
     swarm = on_one_clock(record.tracks, judgement.gap_limit_s)
-    parts = break_down(record, judgement)
+    with ThreadPoolExecutor(1) as pool:  # in a long flight the two halves take about as long
+        breaking_down = pool.submit(break_down, record, judgement)
+        gaps, room = separation(swarm), room_clearance(swarm, record.plan.arena) if record.plan else None
+        parts = breaking_down.result()
     real = tuple(track for track in record.tracks if not track.virtual)
     return Evidence(
         record=record,
         criteria=criteria,
         judgement=judgement,
         swarm=swarm,
-        separation=separation(swarm),
-        clearance=room_clearance(swarm, record.plan.arena) if record.plan else None,
+        separation=gaps,
+        clearance=room,
         parts=parts,
         sources=sources_of_worst(record, judgement, parts),
         hovers=untrimmed_hovers(record),

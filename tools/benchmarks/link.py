@@ -10,6 +10,7 @@ import numpy as np
 from cflib.crazyflie import Crazyflie
 
 from mqs_flight.hardware.adapter.crtp import EMERGENCY_STOP
+from mqs_flight.model.text import counted
 from tests.hardware.rig import TICK_S, Rig, radio_uris
 from tests.hardware.stock.usb_lab import radio_loop
 from tools.benchmarks.table import row
@@ -131,7 +132,7 @@ def main():
         row(f"Adapter per tick, {count} drones, all streamed", spread(adapter_ticks(count)), peer)
     row("Adapter and air per simulated second, 8 drones", f"{cpu_per_simulated_second() * 1e3:.0f} ms")
     for dongles in (3, 1):
-        what = f"Emergency stop to the last of 8 drones, stock driver on {dongles} mock dongle(s)"
+        what = f"Emergency stop to the last of 8 drones, stock driver on {counted(dongles, 'mock dongle')}"
         row(what, f"{emergency_latency(8, dongles) * 1e3:.0f} ms at worst")
 
 
