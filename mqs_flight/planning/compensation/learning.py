@@ -95,7 +95,7 @@ def _repeating(errors: Floats, step_s: float) -> Floats:
     """(S, N, 3) what the flights (K, S, N, 3) agree on: first for the swarm as a whole, then for each slot."""
     seen = np.isfinite(errors)
     errors = np.where(seen, errors, 0.0)
-    any_seen = seen.any(axis=2, keepdims=True)
+    any_seen = seen.max(axis=2, keepdims=True)
     shared = errors.sum(axis=2, keepdims=True) / np.maximum(seen.sum(axis=2, keepdims=True), 1)
     return _agreed(shared, any_seen, step_s) + _agreed((errors - shared) * seen, seen, step_s)
 
