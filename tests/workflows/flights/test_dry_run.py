@@ -49,7 +49,7 @@ def test_the_log_holds_the_whole_flight(indoor):
 
 def test_five_unknown_grams_are_trimmed_out(tmp_path):
     mission = load_mission("indoor", ["simulation.extra_mass_kg=0.005"])
-    result = dry_run(mission, tmp_path)
+    result = dry_run(mission, tmp_path, plan=planned("indoor")[1])
     assert (result.summary["verdict"], result.summary["truth"]["landed"]) == ("within", EIGHT)
     trims = [event.detail.split() for event in read_log(tmp_path / "flight.mcap").events if event.kind == "trim"]
     assert np.mean([float(words[3]) - float(words[1]) for words in trims]) == pytest.approx(0.005, abs=0.002)

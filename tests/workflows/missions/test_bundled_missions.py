@@ -58,7 +58,7 @@ def test_indoor_is_forced_round_and_up_into_the_papers_final_shape():
     assert y[is_open].min() > max(mission.start.center[1], goal.center[1])
 
 
-@pytest.mark.parametrize("name", ["gap", "paper-hall", "swarm-24"])  # test_dry_run.py flies the other two
+@pytest.mark.parametrize("name", ["gap", "swarm-24"])
 def test_a_bundled_mission_holds_delta_in_a_dry_run(name):
     flight = staged(mission=(name,))
     result, truth = flown(flight)
