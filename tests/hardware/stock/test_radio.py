@@ -17,8 +17,10 @@ LOAD, LAND, NOTIFY_STOP, EMERGENCY_STOP = b"\xfe", b"\x8c\x08", b"\x7d", b"\x6d\
 
 @pytest.fixture(scope="module")
 def loop():
+    earlier = set(threading.enumerate())  # other tests in this process may have left some
     with radio_loop(radio_uris(8, dongles=2), dongles=2, packet_loss=0) as loop:
         loop.connect().each_tick.append(lambda: loop.swarm.send_load(loop.everyone))
+        loop.earlier_threads = earlier
         yield loop
 
 
@@ -39,7 +41,7 @@ def test_a_drone_that_answers_too_late_for_safelink_still_works():
 
 def test_it_runs_with_safelink_and_without_cflibs_other_threads(loop):
     assert all(drone.connection.link.reliable for drone in loop.drones)
-    names = [thread.name for thread in threading.enumerate()]
+    names = [thread.name for thread in set(threading.enumerate()) - loop.earlier_threads]
     assert names.count("RadioDriverThread") == 8
     assert not {"ping_thread", "IncomingPacketHandlerThread", "ParamUpdaterThread"} & set(names)
 
